@@ -1,0 +1,1 @@
+"""A web dashboard for battery charging and BMS monitoring."""

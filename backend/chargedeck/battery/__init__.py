@@ -1,0 +1,1 @@
+"""Battery science, free of I/O."""

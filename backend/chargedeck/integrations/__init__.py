@@ -1,0 +1,1 @@
+"""MQTT, metrics and notifications."""

@@ -1,0 +1,1 @@
+"""Virtual packs, and boards that speak the real wire protocols."""

@@ -1,0 +1,1 @@
+"""The live loop: ingest, estimate, supervise, command, publish."""

@@ -1,0 +1,1 @@
+"""Reads boards over serial, guards them, and publishes their samples."""

@@ -1,0 +1,1 @@
+"""A file a protocol. `registry` finds them by name."""
