@@ -1,0 +1,1 @@
+"""Cell profiles, packs and the built-in library."""

@@ -1,0 +1,1 @@
+"""Profiles fitted to published measurements. Each credits its data in `source`."""
