@@ -118,6 +118,9 @@ class Outputs(Struct, frozen=True, omit_defaults=True, kw_only=True, gc=False):
     balance: BalanceCommand | None = None
     # None leaves a self-running balancer as it is.
     balancer_enabled: bool | None = None
+    # A BMS's MOSFETs. Like `balancer_enabled`, each is written once when its value changes.
+    charge_switch: bool | None = None
+    discharge_switch: bool | None = None
     # For the charger's own trips, within the guard's limits.
     trip_voltage_v: float | None = None
     trip_current_a: float | None = None
