@@ -1,0 +1,1 @@
+"""The supervisor: charge programs, protection and balancing, as a pure function of samples."""
