@@ -1,0 +1,1 @@
+"""Averaged models of the electronics around a pack: charger, balancers and BMS."""
