@@ -168,6 +168,8 @@ class Reading(Struct, omit_defaults=True, kw_only=True, gc=False):
     regulation: Literal["cc", "cv"] | None = None
     duty: float | None = None
     load_on: bool | None = None
+    # The board's own clock, which never wraps. A replayed log keeps its time through it.
+    clock_s: float | None = None
     alarms: tuple[str, ...] = ()
 
 
