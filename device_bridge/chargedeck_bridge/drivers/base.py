@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Protocol
 
-from chargedeck_bridge.errors import UnsupportedError
+from chargedeck_bridge.errors import ConfigError, UnsupportedError
 from chargedeck_bridge.model import BalanceCommand, DeviceInfo, Reading
 
 
@@ -31,12 +31,24 @@ class Driver(ABC):
     option_names: ClassVar[frozenset[str]] = frozenset()
     # Several of these can share one RS-485 port.
     addressed: ClassVar[bool] = False
+    # The device talks unasked and is never sent anything.
+    listens_only: ClassVar[bool] = False
+    # `read` can give values even where `identify` gets no answer.
+    reads_unidentified: ClassVar[bool] = False
+    # How long a healthy device of this kind may take to answer.
+    default_timeout_s: ClassVar[float] = 0.5
 
-    def __init__(self, link: Link, options: Mapping[str, Any], timeout_s: float = 0.5) -> None:
+    def __init__(
+        self, link: Link, options: Mapping[str, Any], timeout_s: float | None = None
+    ) -> None:
         """Does no I/O. A wrong option raises `ConfigError`, naming the key."""
         self.link = link
         self.options = options
-        self.timeout_s = timeout_s
+        self.timeout_s = self.default_timeout_s if timeout_s is None else timeout_s
+        self.prepare()
+
+    def prepare(self) -> None:  # noqa: B027
+        """Read `options` and set up state, without I/O. It saves overriding `__init__`."""
 
     @abstractmethod
     def identify(self) -> DeviceInfo:
@@ -80,6 +92,15 @@ class Driver(ABC):
     def redact(received: bytes) -> bytes:
         """A stretch of received traffic with its secrets blanked, for a recording."""
         return received
+
+    def whole_option(self, key: str, default: int, lowest: int, highest: int) -> int:
+        value = self.options.get(key, default)
+        if type(value) is not int or not lowest <= value <= highest:
+            raise ConfigError(
+                f"{key} of a {self.name} device must be a whole number from {lowest} to {highest},"
+                f" not {value!r}"
+            )
+        return value
 
     def _lacks(self, control: str) -> UnsupportedError:
         return UnsupportedError(f"a {self.name} device has no {control}")
