@@ -103,18 +103,21 @@ class Bench:
         self.sensors = sensors
         self.temperature_count = temperature_count
         self.faults = Faults()
+        # A moment on `clock`, and what a board does if the plant gets there.
+        self.watchdog: tuple[float, Callable[[], None]] | None = None
         self._rng = random.Random(seed)
         self._lock = threading.Lock()
         self._caught_up_at = clock()
 
-    def catch_up(self, until: float | None = None) -> None:
-        """Run the plant up to the present, or up to an earlier reading of `clock`."""
+    def catch_up(self) -> None:
+        """Run the plant up to the present. Nothing moves between calls, the watchdog included."""
         with self._lock:
-            now = max(self.clock() if until is None else until, self._caught_up_at)
-            behind_s = (now - self._caught_up_at) * self.speed
-            self._caught_up_at = now
-            self.plant.time_s += max(behind_s - _MAX_BACKLOG_S, 0.0)
-            self._run(min(behind_s, _MAX_BACKLOG_S))
+            now = self.clock()
+            if self.watchdog and self.watchdog[0] <= now:
+                (expiry, on_expiry), self.watchdog = self.watchdog, None
+                self._run_until(expiry)
+                on_expiry()
+            self._run_until(now)
 
     def advance(self, seconds: float) -> None:
         """Run the plant ahead by simulated seconds, whatever the clock says."""
@@ -160,6 +163,12 @@ class Bench:
     def _ammeter(self, current_a: float) -> float:
         # Meters blank their noise around zero.
         return self.sensors.current_a.read(current_a, self._rng) if current_a else 0.0
+
+    def _run_until(self, moment: float) -> None:
+        behind_s = max(moment - self._caught_up_at, 0.0) * self.speed
+        self._caught_up_at = max(moment, self._caught_up_at)
+        self.plant.time_s += max(behind_s - _MAX_BACKLOG_S, 0.0)
+        self._run(min(behind_s, _MAX_BACKLOG_S))
 
     def _run(self, seconds: float) -> None:
         step_s = min(max(seconds / _STEPS_PER_CATCH_UP, _SHORT_STEP_S), _LONG_STEP_S)

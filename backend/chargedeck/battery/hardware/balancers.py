@@ -7,7 +7,7 @@ A balancer turns cell voltages into cell currents. The power that the cells give
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from chargedeck.battery.hardware.inductor import InductorStage, Transfer
@@ -104,7 +104,7 @@ class SwitchedCapacitor(Balancer):
 class InductorBalancer(Balancer):
     """Any design built on an `InductorStage`."""
 
-    stage: InductorStage = InductorStage()
+    stage: InductorStage = field(default_factory=InductorStage)
 
 
 @dataclass(frozen=True)
