@@ -1,0 +1,1 @@
+"""Reading logs from any instrument. Start at `reader.read_log`."""

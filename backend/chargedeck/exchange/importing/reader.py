@@ -1,0 +1,216 @@
+"""Reading a log: open it, find its table, name its columns, read them, and mend time and sign."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from chargedeck.battery.columns import Array, Columns, Phase, cell_voltage_names
+from chargedeck.errors import InvalidInputError, TooLargeError
+from chargedeck.exchange.importing import instruments
+from chargedeck.exchange.importing.assignment import assign, mostly
+from chargedeck.exchange.importing.headers import dimension, read_header
+from chargedeck.exchange.importing.layout import Layout, find_layouts
+from chargedeck.exchange.importing.log import Log, LogMapping
+from chargedeck.exchange.importing.rows import TIME_QUANTITIES, Progress, RowReader
+from chargedeck.exchange.importing.signs import apply_sign
+from chargedeck.exchange.importing.stamps import is_clock
+from chargedeck.exchange.importing.tables import open_tables
+from chargedeck.exchange.importing.timeline import (
+    make_monotonic,
+    name_lines,
+    resolve_dates,
+    unwrap_clock,
+)
+from chargedeck.exchange.importing.values import describe, parser_for
+
+PREVIEW_ROWS = 20_000
+# Past these, a column that names no unit is more likely in mV, mA or °F than in ours.
+_LARGEST_UNLABELLED = {"voltage": 1000, "current": 100, "temperature": 100}
+_REAL_TEMPERATURES_C = (-100, 1500)
+
+
+def read_log(
+    path: Path | str,
+    mapping: LogMapping | None = None,
+    progress: Progress | None = None,
+    name: str | None = None,
+) -> Log:
+    """Read a log in any known format. Errors begin with `name`, by default the file's."""
+    log = Log()
+    try:
+        _read(Path(path), mapping or LogMapping(), log, None, progress)
+    except (InvalidInputError, TooLargeError) as error:
+        raise type(error)(f"{name or Path(path).name}: {error}", **error.details) from error
+    return log
+
+
+def preview_log(path: Path, mapping: LogMapping) -> tuple[Log, str | None]:
+    """The log's first rows, or as much as was found and what stands in the way."""
+    log = Log()
+    try:
+        _read(path, mapping, log, PREVIEW_ROWS, None)
+    except InvalidInputError as error:
+        log.columns = {}
+        return log, str(error)
+    return log, None
+
+
+def _read(
+    path: Path, mapping: LogMapping, log: Log, max_rows: int | None, progress: Progress | None
+) -> None:
+    with open_tables(path) as tables:
+        log.sheets = [table.sheet for table in tables if table.sheet]
+        layouts, other_sheets = find_layouts(tables, mapping.sheet)
+        layout = layouts[0]
+        instrument = instruments.recognise([read_header(text) for text in layout.headers])
+        log.format, log.about = instrument.name, layout.table.about
+        log.headers, log.first_rows = layout.headers, layout.sample[:8]
+        log.found = assign(layout, instrument, mapping)
+        if mapping.interval_s:
+            log.found = [found for found in log.found if found.quantity not in TIME_QUANTITIES]
+        _require_essentials(log, mapping)
+        own = instrument in (instruments.CHARGEDECK, instruments.BDF)
+        reader = RowReader({found: parser_for(found, layout, mapping) for found in log.found}, own)
+        log.columns, lines = reader.read(layouts, max_rows, progress)
+    if not len(lines):
+        raise InvalidInputError("no row has a time and a reading; check the columns and units")
+    if other_sheets:
+        log.warnings.append(
+            f"Sheet {layout.table.sheet} was read. To read {', '.join(other_sheets)}, choose it."
+        )
+    _report_rows(log, reader)
+    _check_assumed_units(log)
+    _settle_time(log, layout, mapping, lines)
+    _settle_readings(log)
+    log.sign = apply_sign(log.columns, mapping.sign, instrument, layout.preamble, log.warnings)
+    if np.isnan(log.columns["current_a"]).all() and not own:
+        raise InvalidInputError("the current's column has no numbers; choose another column")
+
+
+def _require_essentials(log: Log, mapping: LogMapping) -> None:
+    names = {found.quantity for found in log.found}
+    has = {
+        "voltage": "voltage_v" in names or bool(cell_voltage_names(names)),
+        "current": bool(names & {"current_a", "charge_current_a", "discharge_current_a"}),
+        "time": bool(names & {"time_s", "time", "time_of_day"}) or bool(mapping.interval_s),
+    }
+    if missing := [what for what, there in has.items() if not there]:
+        headers = ", ".join(filter(None, log.headers[:20]))
+        seen = f"its headers are {headers}" if headers else "it has no header"
+        raise InvalidInputError(
+            f"no column was recognised as {' or '.join(missing)} ({seen}); "
+            "map the columns and their units"
+            + (", and give the sample interval if the log has no time" * ("time" in missing)),
+            missing=missing,
+        )
+
+
+def _report_rows(log: Log, reader: RowReader) -> None:
+    log.skipped_rows = count = reader.skipped.count
+    if count:
+        log.warnings.append(
+            f"Skipped {count:,} row{'s' * (count > 1)} without a whole measurement: "
+            f"{name_lines(reader.skipped.lines, count)}."
+        )
+    if reader.summaries:
+        log.warnings.append(f"Left out {reader.summaries:,} summary rows of cycles and steps.")
+    for found, tally in reader.unreadable.items():
+        log.warnings.append(
+            f"Unreadable values in {describe(found)} are left empty: "
+            f"{name_lines(tally.lines, tally.count)}."
+        )
+
+
+def _check_assumed_units(log: Log) -> None:
+    assumed = [found for found in log.found if found.unit_assumed]
+    for found in assumed:
+        sizes = np.abs(np.nan_to_num(log.columns[found.quantity]))
+        usual = float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+        if usual > _LARGEST_UNLABELLED.get(dimension(found.quantity) or "", np.inf):
+            raise InvalidInputError(
+                f"{describe(found)} names no unit, and {usual:g} is a lot for {found.unit}; "
+                "give its unit"
+            )
+    if assumed:
+        guesses = ", ".join(f"{describe(found)} as {found.unit}" for found in assumed)
+        log.warnings.append(f"Units are not named, so these are assumed: {guesses}.")
+
+
+def _settle_time(log: Log, layout: Layout, mapping: LogMapping, lines: Array) -> None:
+    columns = log.columns
+    date, time_of_day = columns.pop("date", None), columns.pop("time_of_day", None)
+    clocked = any(
+        found.quantity == "time_s" and mostly(is_clock, layout.cells(found.column - 1))
+        for found in log.found
+    )
+    if date is not None and time_of_day is not None:
+        date[:, :2] += time_of_day[:, None]
+        columns.setdefault("time", date)
+    elif time_of_day is not None and "time_s" not in columns:
+        columns["time_s"], clocked = time_of_day, True
+    certain = True
+    if "time" in columns:
+        columns["time"], certain = resolve_dates(columns["time"], mapping, log.warnings)
+    if mapping.interval_s:
+        columns["time_s"] = np.round(np.arange(len(lines)) * mapping.interval_s, 9)
+    elif clocked:
+        columns["time_s"] = unwrap_clock(columns["time_s"])
+    elif "time_s" not in columns:
+        _elapsed_from_dates(log, lines)
+    make_monotonic(columns, lines, log.warnings)
+    if not certain:
+        del columns["time"]
+        log.warnings.append(
+            "The dates may have the day or the month first, so they are left out; "
+            "give the date order to keep them. Elapsed time is not affected."
+        )
+
+
+def _elapsed_from_dates(log: Log, lines: Array) -> None:
+    time = log.columns["time"]
+    if len(bad := np.flatnonzero(np.isnan(time))):
+        raise InvalidInputError(
+            f"the date at {name_lines(lines[bad].tolist(), len(bad))} does not fit the order of "
+            "day and month; correct the date order, or the file"
+        )
+    log.columns["time_s"] = np.round(time - min(time[0], time[-1]), 6)
+    if np.mean(np.diff(time, prepend=np.inf) == 0) > 0.5 and not (time % 60).any():
+        log.warnings.append(
+            "The times have no seconds, as after saving from a spreadsheet, so many rows share "
+            "one; give the sample interval if you know it."
+        )
+
+
+def _settle_readings(log: Log) -> None:
+    columns = log.columns
+    for found in log.found:
+        if dimension(found.quantity) == "temperature":
+            values = columns[found.quantity]
+            unreal = (values < _REAL_TEMPERATURES_C[0]) | (values > _REAL_TEMPERATURES_C[1])
+            if unreal.any():
+                values[unreal] = np.nan
+                log.warnings.append(
+                    f"Left out {unreal.sum():,} readings of an open sensor in {describe(found)}."
+                )
+    sensors = [columns[name] for name in columns if re.fullmatch(r"temperature_\d+_c", name)]
+    if sensors and "temperature_c" not in columns:
+        columns["temperature_c"] = np.fmax.reduce(sensors)
+    if "voltage_v" not in columns:
+        cells = [columns[name] for name in cell_voltage_names(columns)]
+        columns["voltage_v"] = np.round(np.sum(cells, axis=0), 9)
+        log.warnings.append("The log has no pack voltage, so the sum of the cells is used.")
+    if np.isnan(columns["voltage_v"]).all():
+        raise InvalidInputError("the voltage's column has no numbers; choose another column")
+    _drop_invalid_codes(columns)
+    for name in [name for name in columns if name not in ("voltage_v", "current_a", "state")]:
+        if np.isnan(columns[name]).all() and not name.endswith("charge_current_a"):
+            del columns[name]
+
+
+def _drop_invalid_codes(columns: Columns) -> None:
+    """Columns of whole numbers are cast and looked up later, so they must hold nothing else."""
+    limits = {"phase": max(Phase), "flags": 2**16, "step": 2**31, "balancing_cells": 2**32}
+    for name, highest in limits.items():
+        if (values := columns.get(name)) is not None:
+            values[(values < 0) | (values > highest) | (values % 1 != 0)] = np.nan

@@ -1,0 +1,103 @@
+"""Reading the rows below the header, a batch at a time, and noting what is left out."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+
+import numpy as np
+
+from chargedeck.battery.columns import Array, Columns
+from chargedeck.errors import TooLargeError
+from chargedeck.exchange.importing.layout import Layout, filled_width
+from chargedeck.exchange.importing.log import FoundColumn
+from chargedeck.exchange.importing.numbers import is_nothing
+from chargedeck.exchange.importing.tables import Row
+from chargedeck.exchange.importing.values import Parser
+
+MAX_ROWS = 10_000_000
+MAX_VALUES = 100_000_000
+TIME_QUANTITIES = ("time_s", "time", "date", "time_of_day")
+_BATCH_ROWS = 4096
+
+Progress = Callable[[float], None]
+
+
+@dataclass
+class Tally:
+    """How many lines had some fault, and the first few."""
+
+    count: int = 0
+    lines: list[float] = field(default_factory=list)
+
+    def add(self, lines: list[float]) -> None:
+        self.count += len(lines)
+        self.lines = sorted(self.lines + lines)[:5]
+
+
+@dataclass
+class RowReader:
+    parsers: dict[FoundColumn, Parser]
+    # Our own exports have rows in which nothing was measured.
+    keep_empty_rows: bool
+    skipped: Tally = field(default_factory=Tally)
+    summaries: int = 0
+    unreadable: dict[FoundColumn, Tally] = field(default_factory=dict)
+
+    def read(
+        self, layouts: list[Layout], max_rows: int | None, progress: Progress | None
+    ) -> tuple[Columns, Array]:
+        """The values by quantity, and each row's line in the file."""
+        batches, count = [], 0
+        limit = min(MAX_ROWS, MAX_VALUES // len(self.parsers))
+        for part, layout in enumerate(layouts):
+            numbered = islice(self._data_rows(layout), max_rows)
+            while batch := list(islice(numbered, _BATCH_ROWS)):
+                batches.append(self._parse(batch))
+                if (count := count + len(batch)) > limit:
+                    raise TooLargeError(f"the log is over the limit of {limit:,} rows; split it")
+                if progress:
+                    progress((part + layout.table.fraction_read(batch[-1][0])) / len(layouts))
+        names = list(batches[0]) if batches else ["line"]
+        columns = {
+            name: np.concatenate([batch.pop(name) for batch in batches] or [[]]) for name in names
+        }
+        return columns, columns.pop("line")
+
+    def _data_rows(self, layout: Layout) -> Iterator[tuple[int, Row]]:
+        table, width, indent = layout.table, len(layout.headers), layout.indent
+        # A text row that stops early was cut off, unless its writer always drops empty cells.
+        usual = min(map(len, (row for row in table.head[-20:-1] if row)), default=0)
+        shortest = min(usual, max(found.column for found in self.parsers)) if table.separator else 0
+        rows = chain(table.head[layout.start :], table.rest)
+        for line, row in enumerate(rows, start=layout.start + table.first_line):
+            filled = filled_width(row)
+            if not filled:
+                continue
+            if indent and any(row[:indent]):
+                self.summaries += 1
+            elif filled > width or len(row) < shortest:
+                self.skipped.add([line])
+            else:
+                yield line, row if len(row) >= width else row + [""] * (width - len(row))
+
+    def _parse(self, batch: list[tuple[int, Row]]) -> Columns:
+        lines = np.array([line for line, _ in batch], dtype=np.float64)
+        cells = list(zip(*(row for _, row in batch), strict=False))
+        columns = {
+            found.quantity: parse(cells[found.column - 1]) for found, parse in self.parsers.items()
+        }
+        missing = {
+            name: np.isnan(values if values.ndim == 1 else np.fmax(values[:, 0], values[:, 1]))
+            for name, values in columns.items()
+        }
+        measured = [missing[name] for name in columns if name.endswith(("_v", "_a", "_c"))]
+        keep = ~np.all(measured, axis=0) | self.keep_empty_rows
+        for name in ["time_s"] if "time_s" in columns else set(TIME_QUANTITIES) & set(columns):
+            keep &= ~missing[name]
+        self.skipped.add(lines[~keep].tolist())
+        for found in self.parsers:
+            column = cells[found.column - 1]
+            rows = np.flatnonzero(missing[found.quantity] & keep).tolist()
+            if bad := [row for row in rows if column[row] and not is_nothing(column[row])]:
+                self.unreadable.setdefault(found, Tally()).add(lines[bad].tolist())
+        return {name: values[keep] for name, values in (columns | {"line": lines}).items()}
