@@ -16,6 +16,7 @@ ModelKind = Literal["thevenin", "resistance", "shepherd"]
 ZERO_CELSIUS_K = 273.15
 REFERENCE_TEMPERATURE_C = 25.0
 MAX_TABLE_POINTS = 512
+MAX_PAIRS = 3
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Volts = Annotated[float, Field(gt=0, le=5)]
@@ -114,6 +115,13 @@ class OcvTable(Part):
 class RcPair(Part):
     tau_s: float = Field(ge=1e-6, le=1e6)
     r_ohm: tuple[Ohms, ...]
+    lag_s: float = Field(
+        default=0.0,
+        ge=0,
+        le=1e4,
+        description="Diffusion: the electrodes' surface runs this many seconds of the pair's "
+        "current ahead of the cell's state of charge",
+    )
 
 
 class Circuit(Part):
@@ -121,9 +129,12 @@ class Circuit(Part):
 
     soc: tuple[Fraction, ...] = Field(default=(0.5,), min_length=1, max_length=MAX_TABLE_POINTS)
     r0_ohm: tuple[Ohms, ...]
-    pairs: tuple[RcPair, ...] = Field(default=(), max_length=3)
+    pairs: tuple[RcPair, ...] = Field(default=(), max_length=MAX_PAIRS)
     activation_k: float = Field(
-        default=2500.0, ge=0, le=12000, description="Arrhenius constant Ea/R of the resistances"
+        default=2500.0, ge=0, le=12000, description="Arrhenius constant Ea/R of R0"
+    )
+    pair_activation_k: float = Field(
+        default=2500.0, ge=0, le=12000, description="The same for the pairs"
     )
     hysteresis_soc: float = Field(
         default=0.05, ge=1e-4, le=1, description="The charge it takes to change branch"
@@ -142,14 +153,15 @@ class Circuit(Part):
         return self
 
     def temperature_factor(self, temperature_c: float | None) -> float:
-        """What every resistance is multiplied by at this temperature."""
-        if temperature_c is None:
-            return 1.0
-        return float(np.exp(self.activation_k * coldness(temperature_c)))
+        """What R0 is multiplied by at this temperature."""
+        return _arrhenius(self.activation_k, temperature_c)
+
+    def pair_temperature_factor(self, temperature_c: float | None) -> float:
+        return _arrhenius(self.pair_activation_k, temperature_c)
 
     def with_resistances_scaled(self, factor: float) -> Self:
         pairs = tuple(
-            RcPair(tau_s=pair.tau_s, r_ohm=tuple(r * factor for r in pair.r_ohm))
+            pair.model_copy(update={"r_ohm": tuple(r * factor for r in pair.r_ohm)})
             for pair in self.pairs
         )
         r0_ohm = tuple(r * factor for r in self.r0_ohm)
@@ -160,6 +172,10 @@ def coldness(temperature_c: float | Array) -> Array:
     """1/T − 1/T_ref in 1/K, held to the range in which the Arrhenius law is believable."""
     kelvin: Array = np.minimum(np.maximum(temperature_c, -30.0), 70.0) + ZERO_CELSIUS_K
     return 1 / kelvin - 1 / (REFERENCE_TEMPERATURE_C + ZERO_CELSIUS_K)
+
+
+def _arrhenius(activation_k: float, temperature_c: float | None) -> float:
+    return 1.0 if temperature_c is None else float(np.exp(activation_k * coldness(temperature_c)))
 
 
 class Shepherd(Part):

@@ -103,7 +103,7 @@ class CellProfile(Part):
     ) -> list[tuple[float, float]]:
         """Each pair's (resistance in Ω, time constant in s)."""
         circuit = self.circuit
-        factor = circuit.temperature_factor(temperature_c)
+        factor = circuit.pair_temperature_factor(temperature_c)
         return [
             (float(np.interp(soc, circuit.soc, pair.r_ohm)) * factor, pair.tau_s)
             for pair in circuit.pairs

@@ -1,0 +1,246 @@
+"""A pack's state of charge, from an estimator on every cell."""
+
+from base64 import b64decode, b64encode
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from chargedeck.battery.cells.pack import PackSpec
+from chargedeck.battery.columns import Array
+from chargedeck.battery.estimators.corrections import CorrectionWatch
+from chargedeck.battery.estimators.kalman import Kalman
+from chargedeck.battery.estimators.method import Belief, Method, is_full
+from chargedeck.battery.estimators.observers import (
+    Adaptive,
+    Coulomb,
+    Luenberger,
+    OcvInversion,
+    Reduced,
+)
+from chargedeck.battery.estimators.summary import Summary, summarise
+from chargedeck.battery.estimators.types import Correction, Measurement, PackEstimate
+from chargedeck.battery.estimators.window import Frame, History, Window, build_frame
+from chargedeck.battery.models.thevenin import CellModel, model_of
+from chargedeck.errors import InvalidInputError
+
+METHODS: Mapping[str, Method] = {
+    "kalman": Kalman(),
+    "coulomb": Coulomb(),
+    "ocv": OcvInversion(),
+    "luenberger": Luenberger(),
+    "reduced": Reduced(),
+    "adaptive": Adaptive(),
+}
+SNAPSHOT_VERSION = 1
+
+
+@dataclass
+class _Track:
+    """One estimator on one pack. Its state is (cells, hypotheses, ...)."""
+
+    method: Method
+    state: Array | None = None
+    summary: Summary | None = None
+
+
+class _Snapshot(msgspec.Struct):
+    version: int
+    cell: str
+    series: int
+    history: History
+    # The open window's count.
+    charge_as: float
+    duration_s: float
+    states: dict[str, str]
+    summaries: dict[str, Summary]
+
+
+class PackEstimator:
+    """Follows one pack, sample by sample. `initial_soc_percent` is a guess that may be far off."""
+
+    def __init__(
+        self,
+        pack: PackSpec,
+        estimator: str = "kalman",
+        beside: Iterable[str] = (),
+        initial_soc_percent: float | None = None,
+        methods: Mapping[str, Method] = METHODS,
+    ) -> None:
+        names = list(dict.fromkeys([estimator, *beside]))
+        for name in names:
+            if name not in methods:
+                raise InvalidInputError(f"unknown estimator {name!r}: use {', '.join(methods)}")
+        if initial_soc_percent is not None and not 0 <= initial_soc_percent <= 100:
+            raise InvalidInputError("the initial state of charge must be between 0 and 100 %")
+        self.pack = pack
+        self.estimator = estimator
+        self.beside = tuple(names[1:])
+        self._guess_soc = None if initial_soc_percent is None else initial_soc_percent / 100
+        self._model = model_of(pack.profile)
+        self._capacities_ah = pack.capacities_ah
+        self._tracks = {name: _Track(methods[name]) for name in names}
+        self._chosen = self._tracks[estimator]
+        self.window = Window(pack, self._model)
+        self._watch = CorrectionWatch()
+        self._corrections: tuple[Correction, ...] = ()
+
+    def step(self, sample: Measurement) -> PackEstimate:
+        return step_many([(self, sample)])[0]
+
+    def take(self, sample: Measurement) -> bool:
+        """The first half of a step. If it returns True, `correct_many` must follow."""
+        complete = self.window.take(sample)
+        if self._chosen.state is None:
+            return bool(self.window.voltages_v) or self._guess_soc is not None or complete
+        return complete
+
+    def estimate(self) -> PackEstimate:
+        """The last correction, carried forward by the charge counted since."""
+        summary = self._chosen.summary
+        if summary is None:
+            return PackEstimate()
+        counted_ah = self.window.charge_as / 3600
+        corrections, self._corrections = self._corrections, ()
+        remaining_wh = summary.remaining_wh_after(counted_ah)
+        return PackEstimate(
+            soc_percent=summary.soc_percent_after(counted_ah),
+            soc_std_percent=summary.soc_std_percent,
+            soe_percent=100 * remaining_wh / summary.full_wh,
+            remaining_wh=remaining_wh,
+            cell_soc_percent=summary.cell_soc_percent_after(counted_ah, self._capacities_ah),
+            cell_resistances_ohm=summary.cell_resistances_ohm,
+            beside={
+                name: other.soc_percent_after(counted_ah)
+                for name in self.beside
+                if (other := self._tracks[name].summary)
+            },
+            corrections=corrections,
+        )
+
+    def snapshot(self) -> dict[str, Any]:
+        """JSON-able. Several hypotheses are stored as their mean and spread."""
+        started = {name: track for name, track in self._tracks.items() if track.summary}
+        snapshot = _Snapshot(
+            version=SNAPSHOT_VERSION,
+            cell=self.pack.profile.id,
+            series=self.pack.series,
+            history=self.window.history,
+            charge_as=self.window.charge_as,
+            duration_s=self.window.duration_s,
+            states={
+                name: b64encode(track.method.compact(track.state).astype("<f8").tobytes()).decode()
+                for name, track in started.items()
+                if track.state is not None
+            },
+            summaries={name: track.summary for name, track in started.items() if track.summary},
+        )
+        document: dict[str, Any] = msgspec.to_builtins(snapshot)
+        return document
+
+    def restore(self, snapshot: Mapping[str, Any]) -> bool:
+        """Go on from a snapshot. One of another pack changes nothing and gives False."""
+        try:
+            saved = msgspec.convert(snapshot, _Snapshot)
+            restored = {
+                name: _Track(
+                    track.method,
+                    np.frombuffer(b64decode(saved.states[name]), "<f8")
+                    .reshape(self.pack.series, 1, *track.method.shape)
+                    .copy(),
+                    saved.summaries[name],
+                )
+                for name, track in self._tracks.items()
+                if name in saved.states
+            }
+        except (ValueError, KeyError):
+            return False
+        expected = (SNAPSHOT_VERSION, self.pack.profile.id, self.pack.series)
+        if (saved.version, saved.cell, saved.series) != expected:
+            return False
+        self._tracks |= restored
+        self._chosen = self._tracks[self.estimator]
+        self.window.history = saved.history
+        self.window.charge_as, self.window.duration_s = saved.charge_as, saved.duration_s
+        # A newly chosen estimator takes over from what the stored ones believed.
+        for summary in saved.summaries.values():
+            self._guess_soc = summary.soc_percent_after(0.0) / 100
+            break
+        return True
+
+
+def step_many(pairs: Sequence[tuple[PackEstimator, Measurement]]) -> list[PackEstimate]:
+    """Step each estimator once. Packs of the same kind share their array work."""
+    due = [estimator for estimator, sample in pairs if estimator.take(sample)]
+    if due:
+        correct_many(due)
+    return [estimator.estimate() for estimator, _ in pairs]
+
+
+@dataclass
+class _Batch:
+    packs: list[int] = field(default_factory=list)
+    tracks: list[_Track] = field(default_factory=list)
+
+
+def correct_many(estimators: Iterable[PackEstimator]) -> None:
+    """Close each estimator's window and correct it by the voltage."""
+    kinds: dict[tuple[CellModel, int], list[PackEstimator]] = defaultdict(list)
+    for estimator in estimators:
+        kinds[estimator._model, estimator.pack.series].append(estimator)
+    for (model, _), alike in kinds.items():
+        _correct_alike(model, alike)
+
+
+def _correct_alike(model: CellModel, estimators: list[PackEstimator]) -> None:
+    before = [each._chosen.summary for each in estimators]
+    counted_ah = [each.window.charge_as / 3600 for each in estimators]
+    windows = [
+        each.window.close(summary.offset_a if summary else 0.0)
+        for each, summary in zip(estimators, before, strict=True)
+    ]
+    capacities_ah = np.array([each._capacities_ah for each in estimators])
+    parallel = np.array([each.pack.parallel for each in estimators])
+    frame = build_frame(windows, capacities_ah, model)
+
+    def conclude(batch: _Batch, part: Frame, states: Array) -> None:
+        method = batch.tracks[0].method
+        belief: Belief = method.believe(model, part, states)
+        summaries = summarise(model, belief, capacities_ah[batch.packs], parallel[batch.packs])
+        for track, state, summary in zip(batch.tracks, states, summaries, strict=True):
+            track.state, track.summary = method.regroup(state.copy(), summary.widest_std), summary
+
+    batches: dict[tuple[int, int], _Batch] = defaultdict(_Batch)
+    for index, estimator in enumerate(estimators):
+        for track in estimator._tracks.values():
+            if track.state is not None:
+                batch = batches[id(track.method), track.state.shape[1]]
+                batch.packs.append(index)
+                batch.tracks.append(track)
+            elif estimator._guess_soc is not None or np.isfinite(frame.voltage_v[index]).any():
+                part = frame.of_packs([index])
+                if (read := np.isfinite(part.voltage_v)).any():
+                    # A cell that cannot be read is likelier to be like its neighbours than not.
+                    part.voltage_v[~read] = np.median(part.voltage_v[read])
+                state = track.method.start(model, part, estimator._guess_soc)
+                conclude(_Batch([index], [track]), part, state)
+    for batch in batches.values():
+        part = frame if len(batch.packs) == len(estimators) else frame.of_packs(batch.packs)
+        states = np.array([track.state for track in batch.tracks])
+        conclude(batch, part, batch.tracks[0].method.advance(model, part, states))
+
+    full = is_full(model, frame).any(axis=(1, 2)).tolist()
+    durations_s, blind_s = frame.duration_s.ravel().tolist(), frame.blind_s.ravel().tolist()
+    for index, estimator in enumerate(estimators):
+        earlier, now = before[index], estimator._chosen.summary
+        if earlier and now and estimator.estimator != "ocv":
+            estimator._corrections += estimator._watch.observe(
+                counted_percent=earlier.soc_percent_after(counted_ah[index]),
+                corrected_percent=now.soc_percent_after(0.0),
+                duration_s=durations_s[index],
+                is_full=full[index],
+                after_gap=blind_s[index] > 0,
+            )

@@ -1,0 +1,1 @@
+"""What voltage a cell shows: internal resistance, Thevenin and Shepherd."""
