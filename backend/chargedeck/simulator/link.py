@@ -2,13 +2,13 @@
 
 import time
 
-from chargedeck.simulator.boards.base import VirtualBoard
+from chargedeck.simulator.boards.base import Board
 
 
 class BoardLink:
     """Every board hears every write, as on an RS-485 bus. `written` keeps what was sent."""
 
-    def __init__(self, *boards: VirtualBoard, chunk_bytes: int = 4096) -> None:
+    def __init__(self, *boards: Board, chunk_bytes: int = 4096) -> None:
         self.boards = boards
         self.chunk_bytes = chunk_bytes
         self.written: list[bytes] = []

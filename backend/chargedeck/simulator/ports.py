@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from chargedeck.errors import UnavailableError
-from chargedeck.simulator.boards.base import VirtualBoard
+from chargedeck.simulator.boards.base import Board
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class VirtualPort(ABC):
     # What pyserial opens. It stays the same across `unplug` and `replug`.
     url: str
 
-    def __init__(self, server: "PortServer", boards: tuple[VirtualBoard, ...]) -> None:
+    def __init__(self, server: "PortServer", boards: tuple[Board, ...]) -> None:
         self.boards = boards
         # A muted port stays open, but its boards neither hear nor speak.
         self.muted = False
@@ -86,7 +86,7 @@ class VirtualPort(ABC):
 class _PtyPort(VirtualPort):
     """A pseudo-terminal behind a symlink, like those in /dev/serial/by-id."""
 
-    def __init__(self, server: "PortServer", boards: tuple[VirtualBoard, ...], link: Path) -> None:
+    def __init__(self, server: "PortServer", boards: tuple[Board, ...], link: Path) -> None:
         super().__init__(server, boards)
         self._link = link
         self.url = str(link)
@@ -180,7 +180,7 @@ class PortServer:
         self.ports: list[VirtualPort] = []
         self._directory = directory
         self._temporary: Path | None = None
-        self._stream_due: dict[tuple[VirtualPort, VirtualBoard], float] = {}
+        self._stream_due: dict[tuple[VirtualPort, Board], float] = {}
         self._stopping = False
 
     def __enter__(self) -> Self:
@@ -205,7 +205,7 @@ class PortServer:
             shutil.rmtree(self._temporary, ignore_errors=True)
 
     def serve(
-        self, *boards: VirtualBoard, name: str | None = None, kind: PortKind = DEFAULT_KIND
+        self, *boards: Board, name: str | None = None, kind: PortKind = DEFAULT_KIND
     ) -> VirtualPort:
         """Open one port with these boards on it. `name` names its symlink."""
         with self.lock:

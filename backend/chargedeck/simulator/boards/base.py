@@ -1,4 +1,4 @@
-"""What every virtual board is: bytes in, bytes out, and a bench behind it."""
+"""What every virtual board is: bytes in, bytes out, and for most a bench behind it."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
@@ -6,16 +6,13 @@ from typing import Any, ClassVar
 from chargedeck.simulator.bench import Bench
 
 
-class VirtualBoard(ABC):
-    """The device's end of one protocol. A subclass takes its options as keyword arguments."""
+class Board(ABC):
+    """The device's end of one protocol. Ports call `exchange` and `speak`."""
 
     # The name of the driver that talks to it.
     name: ClassVar[str]
     # Set on a board that sends without being asked, in seconds of the host's clock.
     stream_interval_s: float | None = None
-
-    def __init__(self, bench: Bench) -> None:
-        self.bench = bench
 
     @abstractmethod
     def receive(self, data: bytes) -> bytes:
@@ -30,11 +27,25 @@ class VirtualBoard(ABC):
         return {}
 
     def exchange(self, data: bytes) -> bytes:
-        """`receive`, with the bench first brought up to the present."""
+        return self.receive(data)
+
+    def speak(self) -> bytes:
+        return self.stream()
+
+
+class VirtualBoard(Board):
+    """A board on a bench, which is brought up to the present before the board acts.
+
+    A subclass takes its options as keyword arguments.
+    """
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+
+    def exchange(self, data: bytes) -> bytes:
         self.bench.catch_up()
         return self.receive(data)
 
     def speak(self) -> bytes:
-        """`stream`, with the bench first brought up to the present."""
         self.bench.catch_up()
         return self.stream()

@@ -1,5 +1,6 @@
 """A home-made board on the line protocol: charger, cell monitor, load and balancer in one."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 
@@ -23,8 +24,6 @@ _MAX_REQUEST_BYTES = 64
 _REQUEST_ID = re.compile(r"@\d{1,5}")
 _DECIMAL = re.compile(r"\d{1,6}(\.\d{1,3})?")
 _CUT_REPORTS = 3
-# Trips may be set this far above the ratings, so that they clear a setpoint at the rating.
-_TRIP_HEADROOM = 1.25
 
 
 class _RefusedError(Exception):
@@ -230,9 +229,7 @@ class ChargedeckBoard(VirtualBoard):
 
     def _trip(self, arguments: list[str]) -> Reply:
         supply = self.bench.supply
-        supply.trip_voltage_v, supply.trip_current_a = _decimals(
-            arguments, _TRIP_HEADROOM * self.max_voltage_v, _TRIP_HEADROOM * self.max_current_a
-        )
+        supply.trip_voltage_v, supply.trip_current_a = _decimals(arguments, math.inf, math.inf)
         return {"tripv": f"{supply.trip_voltage_v:.3f}", "tripi": f"{supply.trip_current_a:.3f}"}
 
     def _charge(self, arguments: list[str]) -> Reply:
