@@ -1,0 +1,1 @@
+"""Samples: a durable tail of plain rows, and compressed blocks with their summaries."""
