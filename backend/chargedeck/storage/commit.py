@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, bindparam
+from sqlalchemy import Connection, bindparam, select
 
 from chargedeck.storage import journal, tables
 from chargedeck.storage.database import Database
@@ -10,7 +10,7 @@ from chargedeck.storage.records import Keep, StationWrite
 from chargedeck.storage.samples import tail
 from chargedeck.storage.samples.series import insert_series
 from chargedeck.storage.sessions import insert_session, update_session
-from chargedeck.storage.stations import lock_tokens
+from chargedeck.storage.stations import Cursor, lock_cursors
 
 _MOVE_CURSOR = (
     "UPDATE station_cursors SET stream = COALESCE(?, stream), seq = COALESCE(?, seq) WHERE id = ?"
@@ -23,13 +23,14 @@ def commit(database: Database, parts: Sequence[StationWrite]) -> set[str]:
     if not parts:
         return set()
     with database.write() as connection:
-        tokens = lock_tokens(connection, {part.station_id for part in parts})
+        cursors = lock_cursors(connection, {part.station_id for part in parts})
         accepted, refused = [], set()
         for part in parts:
-            if part.token is None or part.token == tokens.get(part.station_id):
-                accepted.append(part)
-            else:
+            cursor = cursors.get(part.station_id)
+            if part.token is not None and (cursor is None or cursor.token != part.token):
                 refused.add(part.station_id)
+            elif cursor is None or not _has_landed(part, cursor):
+                accepted.append(part)
         _write_sessions(connection, accepted)
         tail.append(database, connection, [rows for part in accepted for rows in part.rows])
         _write_stations(database, connection, accepted)
@@ -38,10 +39,16 @@ def commit(database: Database, parts: Sequence[StationWrite]) -> set[str]:
     return refused
 
 
+def _has_landed(part: StationWrite, cursor: Cursor) -> bool:
+    """A commit can succeed and its answer be lost, and then the caller tries again."""
+    return part.stream in (None, cursor.stream) and part.seq is not None and part.seq <= cursor.seq
+
+
 def _write_sessions(connection: Connection, parts: list[StationWrite]) -> None:
     for part in parts:
         for id, new in part.new_sessions.items():
-            insert_series(connection, session_id=insert_session(connection, new, id))
+            if connection.scalar(select(tables.sessions.c.id).filter_by(id=id)) is None:
+                insert_series(connection, session_id=insert_session(connection, new, id))
         for id, values in part.session_updates.items():
             update_session(connection, id, values)
 

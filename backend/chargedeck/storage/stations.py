@@ -1,9 +1,9 @@
 """Stations, and which replica supervises each."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, case, select
+from sqlalchemy import Connection, bindparam, case, select
 
 from chargedeck.errors import ConflictError
 from chargedeck.storage import tables
@@ -13,12 +13,27 @@ from chargedeck.storage.repository import AnySelect, Repository, require
 _cursors = tables.station_cursors
 
 
-def lock_tokens(connection: Connection, ids: Iterable[str]) -> dict[str, int]:
-    """Each station's fencing token, which cannot change until the transaction ends."""
-    query = select(_cursors.c.id, _cursors.c.token).where(_cursors.c.id.in_(list(ids)))
-    # Everyone locks in the same order, so nobody deadlocks.
-    rows = connection.execute(query.order_by(_cursors.c.id).with_for_update())
-    return dict(rows.all())  # type: ignore[arg-type]
+class Cursor(NamedTuple):
+    """A station's fencing token and its last committed sample."""
+
+    token: int
+    stream: str
+    seq: int
+
+
+# Everyone locks in the same order, so nobody deadlocks.
+_LOCK_CURSORS = (
+    select(_cursors.c.id, _cursors.c.token, _cursors.c.stream, _cursors.c.seq)
+    .where(_cursors.c.id.in_(bindparam("ids", expanding=True)))
+    .order_by(_cursors.c.id)
+    .with_for_update()
+)
+
+
+def lock_cursors(connection: Connection, ids: Iterable[str]) -> dict[str, Cursor]:
+    """Nobody else can change these until the transaction ends."""
+    rows = connection.execute(_LOCK_CURSORS, {"ids": list(ids)}).all()
+    return {id: Cursor(token, stream, seq) for id, token, stream, seq in rows}
 
 
 class Stations(Repository[Station]):
@@ -38,7 +53,7 @@ class Stations(Repository[Station]):
         ids = sorted(infos)
         insert = self._database.upsert(self.table)
         with self._database.write() as connection:
-            lock_tokens(connection, ids)
+            lock_cursors(connection, ids)
             connection.execute(
                 insert.on_conflict_do_update(
                     index_elements=["id"], set_={"info": insert.excluded["info"]}
@@ -68,7 +83,7 @@ class Stations(Repository[Station]):
             sessions.station_id == id, sessions.state.in_(OPEN_STATES)
         )
         with self._database.write() as connection:
-            lock_tokens(connection, [id])
+            lock_cursors(connection, [id])
             if connection.scalar(running) is not None:
                 raise ConflictError(f"Station {id} has a running session. Stop it first.")
             self._delete(connection, id)
@@ -82,7 +97,7 @@ class Stations(Repository[Station]):
         """
         with self._database.write() as connection:
             now = self._database.now()
-            update = _cursors.update().where(_cursors.c.id.in_(lock_tokens(connection, ids)))
+            update = _cursors.update().where(_cursors.c.id.in_(lock_cursors(connection, ids)))
             if not force:
                 update = update.where(
                     (_cursors.c.owner == replica) | (_cursors.c.expires_at <= now)
@@ -104,7 +119,7 @@ class Stations(Repository[Station]):
         if not tokens:
             return set()
         with self._database.write() as connection:
-            current = lock_tokens(connection, tokens)
-            held = [id for id, token in tokens.items() if current.get(id) == token]
+            current = lock_cursors(connection, tokens)
+            held = [id for id, cursor in current.items() if cursor.token == tokens[id]]
             connection.execute(_cursors.update().where(_cursors.c.id.in_(held)).values(**values))
         return set(tokens).difference(held)

@@ -45,7 +45,8 @@ class Store:
     def commit(self, parts: Iterable[StationWrite]) -> set[str]:
         """Writes the parts in one durable transaction.
 
-        Returns the stations whose part was refused because its fencing token is stale.
+        Returns the stations whose part was refused because its fencing token is stale. A part
+        whose `seq` has been committed already is skipped, so a failed commit can be retried.
         """
         return commit(self._database, list(parts))
 
