@@ -140,6 +140,7 @@ def _split_unit(folded: str) -> tuple[list[str], str | None]:
 def _own_name(words: list[str], unit: str | None) -> str | None:
     suffix = {"%": ["percent"], "1": [], None: []}.get(unit, [str(unit).lower()])
     name = re.sub(r"^(cell_\d+)_voltage_v$", r"\1_v", "_".join(words + suffix))
+    name = re.sub(r"^temperature_t_(?=\d)", "temperature_", name)
     return name if is_own_column(name) else None
 
 

@@ -17,8 +17,8 @@ class Instrument:
     signed: bool = True
 
 
-CHARGEDECK = Instrument("Chargedeck")
-BDF = Instrument("Battery Data Format")
+CHARGEDECK = Instrument("Chargedeck", si_units=False)
+BDF = Instrument("Battery Data Format", si_units=False)
 ZKETECH = Instrument("ZKETECH", ("time", "cur", "vol"), signed=False)
 MACCOR = Instrument("Maccor", ("rec", "cyc|cycle[pc]?", "state|md|es"), signed=False)
 PLAIN = Instrument("Plain table", si_units=False, signed=False)
