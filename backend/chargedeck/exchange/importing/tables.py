@@ -133,7 +133,7 @@ def _tables(stream: IO[bytes], stack: ExitStack) -> list[Table]:
             return [_parquet(stream)]
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise InvalidInputError("this is an old or locked Excel file; save it as .xlsx or CSV")
-    decoded = text.decode(stream)
+    decoded = stack.enter_context(text.decode(stream))
     start = "".join(decoded.read(200).split())
     decoded.seek(0)
     if start.startswith(('{"', "[{")):
