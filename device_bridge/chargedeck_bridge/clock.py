@@ -34,6 +34,7 @@ class SampleClock:
         self._started_at = clock()
         self._start_s = 0.0
         self._last_ms = -1
+        self._board_s: float | None = None
         if last is not None:
             last_time, last_time_s = last
             self._start_s = last_time_s + max(wall() - last_time, 0.0) * speed
@@ -41,6 +42,16 @@ class SampleClock:
 
     def stamp(self, taken_at: float) -> tuple[float, float]:
         """`time` and `time_s` for a moment on the steady clock."""
-        time_s = self._start_s + (taken_at - self._started_at) * self._speed
+        return self._rounded(taken_at, self._start_s + (taken_at - self._started_at) * self._speed)
+
+    def stamp_by_board(self, taken_at: float, board_s: float | None) -> tuple[float, float]:
+        """The same, but `time_s` follows a board's own clock, and rests while that is unknown."""
+        if board_s is not None:
+            if self._board_s is not None:
+                self._start_s += max(board_s - self._board_s, 0.0)
+            self._board_s = board_s
+        return self._rounded(taken_at, self._start_s)
+
+    def _rounded(self, taken_at: float, time_s: float) -> tuple[float, float]:
         self._last_ms = max(round(time_s * 1000), self._last_ms + 1)
         return round(self._wall() - (self._clock() - taken_at), 3), self._last_ms / 1000

@@ -13,6 +13,10 @@ class PortError(BridgeError):
     """A port is missing, busy or unplugged."""
 
 
+class SpoolError(BridgeError):
+    """The spool cannot be opened or written."""
+
+
 class DeviceError(BridgeError):
     """A device did not do what was asked."""
 
@@ -27,3 +31,7 @@ class UnknownModelError(DeviceError):
 
 class UnsupportedError(DeviceError):
     """The device has no such control."""
+
+
+class UplinkError(BridgeError):
+    """The server cannot be used over this connection."""

@@ -2,12 +2,13 @@
 
 import math
 from collections import OrderedDict
+from collections.abc import Iterator
 from typing import Literal
 
 from msgspec.structs import replace
 
 from chargedeck_bridge.clock import Clock
-from chargedeck_bridge.limits import breaches, is_live, objection, with_trips
+from chargedeck_bridge.limits import Breach, breaches, is_live, objection, sets_switches, with_trips
 from chargedeck_bridge.model import ALL_OFF, Latch, Limits, Outputs, Sample
 from chargedeck_bridge.wire import Directive, Refusal
 
@@ -39,19 +40,28 @@ class Guard:
         self.latch: Latch | None = None
         self.forcing_off = False
         self.expires_at = math.inf
+        self._seen = ALL_OFF
         self._limits = limits
         self._lease_s = lease_s
         self._clock = clock
         self._last_latch_id = last_latch_id
         self._last: Sample | None = None
         self._last_taken_at = -math.inf
-        self._seen_on = False
         # For each recent sample: when it was taken, and when its lease starts.
         self._recent: OrderedDict[int, tuple[float, float]] = OrderedDict()
         # When each quantity was last sound, and how many of its channels were.
         self._sound: dict[str, tuple[float, int]] = {}
         self._silent_since: dict[str, float] = {}
         self._doubted: set[str] = set()
+
+    @property
+    def seen_on(self) -> bool:
+        """Whether the last read-back showed an output on, whoever switched it on."""
+        return is_live(self._seen)
+
+    def alarmed_by(self, readings: Sample) -> bool:
+        """Whether these readings, if observed, would count against a limit."""
+        return not self.forcing_off and any(self._breaches(readings))
 
     def observe(self, sample: Sample, taken_at: float | None = None) -> None:
         """Judge a sample whose oldest reading dates from `taken_at`, by default now."""
@@ -66,7 +76,7 @@ class Guard:
             self._recent.popitem(last=False)
         self._last, self._last_taken_at = sample, taken_at
         self._note_switches(sample)
-        self._judge(self._limits, sample)
+        self._judge(sample)
 
     def submit(self, directive: Directive) -> Refusal | None:
         """Take a directive, or say why not. One that is refused renews nothing."""
@@ -86,7 +96,7 @@ class Guard:
             self.outputs = with_trips(self._limits, wanted)
             self.forcing_off = False
         else:
-            self._switch_off(wanted, directive.confirm and not _sets_switches(wanted))
+            self._switch_off(wanted, directive.confirm and not sets_switches(wanted))
         return None
 
     def tick(self) -> None:
@@ -109,7 +119,8 @@ class Guard:
             self.latch = replace(self.latch, off_confirmed=False)
 
     def confirm_off(self) -> None:
-        self.forcing_off = self._seen_on = False
+        self.forcing_off = False
+        self._seen = ALL_OFF
         if self.latch is not None:
             self.latch = replace(self.latch, off_confirmed=True)
 
@@ -121,8 +132,8 @@ class Guard:
 
     def _objection(self, directive: Directive) -> _Objection | None:
         wanted = directive.outputs
-        if not is_live(wanted) and not _sets_switches(wanted):
-            cannot_stop = self._limits is None and directive.confirm and self._seen_on
+        if not is_live(wanted) and not sets_switches(wanted):
+            cannot_stop = self._limits is None and directive.confirm and self.seen_on
             return ("read-only", _READ_ONLY) if cannot_stop else None
         if self._limits is None:
             return "read-only", _READ_ONLY
@@ -145,18 +156,20 @@ class Guard:
         return None
 
     def _note_switches(self, sample: Sample) -> None:
-        if sample.output_on is not None or sample.load_on is not None:
-            self._seen_on = bool(sample.output_on or sample.load_on)
+        if sample.output_on is not None and sample.output_on != self._seen.charge:
+            self._seen = replace(self._seen, charge=sample.output_on)
+        if sample.load_on is not None and sample.load_on != self._seen.load:
+            self._seen = replace(self._seen, load=sample.load_on)
 
-    def _judge(self, limits: Limits, sample: Sample) -> None:
+    def _breaches(self, sample: Sample) -> Iterator[Breach]:
+        running = self.outputs if is_live(self.outputs) else self._seen
+        if self._limits is not None and (is_live(running) or sample.output_on or sample.load_on):
+            yield from breaches(self._limits, sample, running)
+
+    def _judge(self, sample: Sample) -> None:
         doubted_before = self._doubted
         self._doubted = {name for name in doubted_before if getattr(sample, name) is None}
-        if not (is_live(self.outputs) or self._seen_on):
-            return
-        outputs = self.outputs
-        if self._seen_on and not is_live(outputs) and not sample.load_on:
-            outputs = Outputs(charge=True)
-        for quantity, message in breaches(limits, sample, outputs):
+        for quantity, message in self._breaches(sample):
             doubtful = quantity in sample.suspect or quantity in _DEBOUNCED
             if quantity in doubted_before or not doubtful:
                 self.trip("limit", message)
@@ -196,11 +209,6 @@ def _sound_channels(sample: Sample, quantity: str) -> int:
     if value is None or quantity in sample.suspect:
         return 0
     return len(value) - value.count(None) if isinstance(value, tuple) else 1
-
-
-def _sets_switches(outputs: Outputs) -> bool:
-    switches = (outputs.balancer_enabled, outputs.charge_switch, outputs.discharge_switch)
-    return switches != (None, None, None)
 
 
 def _switches_on(now: Outputs, wanted: Outputs) -> bool:

@@ -8,6 +8,8 @@ from msgspec.structs import replace
 
 from chargedeck_bridge.model import Limits, Outputs, Sample
 
+SWITCHES = ("balancer_enabled", "charge_switch", "discharge_switch")
+
 # A charger set right at a limit reads a little above it, which is no fault.
 _VOLTAGE_TOLERANCE = 1.005
 _CURRENT_TOLERANCE = 1.05
@@ -25,6 +27,11 @@ class Breach(NamedTuple):
 def is_live(outputs: Outputs) -> bool:
     """Whether anything is on that needs a lease."""
     return outputs.charge or outputs.load or outputs.balance is not None
+
+
+def sets_switches(outputs: Outputs) -> bool:
+    """Whether a switch is set that needs no lease."""
+    return any(getattr(outputs, name) is not None for name in SWITCHES)
 
 
 def objection(limits: Limits, outputs: Outputs) -> str | None:

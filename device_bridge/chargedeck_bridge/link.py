@@ -6,10 +6,11 @@ import select
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 import serial
 
+from chargedeck_bridge.drivers.base import Link
 from chargedeck_bridge.errors import PortError
 
 _CHUNK_BYTES = 4096
@@ -17,6 +18,17 @@ _WRITE_TIMEOUT_S = 2.0
 # Changing pyserial's timeout reconfigures the port, so a long wait is made of short ones.
 _WAIT_SLICE_S = 0.02
 _MAX_DISCARDED_CHUNKS = 64
+
+
+class PortLink(Link, Protocol):
+    """A link as its owner sees it."""
+
+    def set_baud(self, baud: int) -> None: ...
+
+    def moved(self) -> bool:
+        """Whether a stable path now leads to another port than the one that is open."""
+
+    def close(self) -> None: ...
 
 
 class SerialLink:
@@ -74,8 +86,14 @@ class SerialLink:
             if not self.read(0):
                 return
 
+    def set_baud(self, baud: int) -> None:
+        try:
+            if baud != self._serial.baudrate:
+                self._serial.baudrate = baud
+        except Exception as error:  # OSError, ValueError or termios.error
+            raise PortError(f"cannot set port {self.port} to {baud} baud: {error}") from error
+
     def moved(self) -> bool:
-        """Whether a stable path now leads to another port than the one that is open."""
         return os.path.realpath(self.port) != self._target
 
     def close(self) -> None:
