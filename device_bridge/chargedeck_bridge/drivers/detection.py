@@ -1,7 +1,7 @@
 """Finding a port's protocol, baud rate and address by listening and by read-only requests."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from chargedeck_bridge.drivers.base import Link
@@ -22,6 +22,7 @@ _ASKERS = (
     *("chargedeck", "jbd", "riden", "daly", "jk", "dps", "korad", "scpi"),
     *("jk-balancer", "seplos", "pace", "pylontech"),
 )
+_SIBLINGS = {"riden": "dps", "dps": "riden"}
 # Besides each driver's default, likeliest first. Without a driver's name, only one is tried.
 _OTHER_ADDRESSES = {
     "daly": (2, 3, 4),
@@ -87,8 +88,11 @@ def detect(
             on_try(candidate)
             set_baud(candidate.baud)
             try:
-                return _examine(tap, candidate)
+                return _examine(tap, candidate, named=driver is not None)
             except UnknownModelError as error:
+                # The same Modbus read is answered by both families, at either one's baud rate.
+                if not (refusal or driver) and (other := _SIBLINGS.get(candidate.driver)):
+                    candidates.append(replace(candidate, driver=other))
                 refusal = refusal or error
             except DeviceError:
                 continue
@@ -128,7 +132,7 @@ def _rounds(
     yield from (usual, patient, addresses, bauds) if driver else (usual, addresses, bauds, patient)
 
 
-def _examine(tap: "_Tap", candidate: Candidate) -> Finding:
+def _examine(tap: "_Tap", candidate: Candidate, named: bool) -> Finding:
     kind = load_driver(candidate.driver)
     if kind.listens_only:
         tap.rewind()
@@ -136,7 +140,8 @@ def _examine(tap: "_Tap", candidate: Candidate) -> Finding:
     try:
         info = device.identify()
     except NoReplyError:
-        if not kind.reads_unidentified:
+        last_chance = named and candidate.timeout_s is None and not kind.listens_only
+        if not (kind.reads_unidentified or last_chance):
             raise
         return Finding(candidate, None, device.read())
     device.timeout_s = kind.default_timeout_s

@@ -33,7 +33,7 @@ class FramedBoard(VirtualBoard):
 
     def trip_mask(self, bits: Mapping[Trip, int]) -> int:
         """The BMS's trips, each at the protocol's bit for it."""
-        return sum({1 << bits[trip] for trip in self.bench.bms.trips})
+        return sum({1 << bits[trip] for trip in self.bench.bms.trips if trip in bits})
 
     def remaining_ah(self) -> float:
         return self.bench.pack.capacity_ah * self.bench.plant.soc_percent / 100
