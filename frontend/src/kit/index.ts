@@ -1,0 +1,13 @@
+export { ApiError, api, ask, type Schemas, upload } from "../api/client";
+export * from "./Button";
+export * from "./Dialog";
+export * from "./download";
+export * from "./EventList";
+export * from "./Form";
+export * from "./fields";
+export * from "./format";
+export * from "./Icon";
+export * from "./layout";
+export * from "./loading";
+export * from "./login";
+export * from "./Table";

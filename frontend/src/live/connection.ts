@@ -1,0 +1,98 @@
+/** The tab's one websocket. It reconnects for as long as someone is logged in. */
+
+import type { Schemas } from "../api/client";
+import type { Columns } from "../charts";
+import { refreshIdentity } from "../kit/login";
+import { Signal } from "../kit/signal";
+import type { Brief, Station } from "./status";
+
+const VERSION = 1;
+/** The server sends a heartbeat every 5 s, so a longer silence is a link that has died unnoticed. */
+const SILENCE_MS = 16_000;
+const RETRY_MS = { first: 250, longest: 5000 };
+
+export interface OverviewMessage {
+  type: "overview";
+  stations: Brief[];
+  removed: string[];
+}
+
+export interface StationMessage {
+  type: "station";
+  station: Station;
+  session_id: number | null;
+  rows: Columns | null;
+  events: Schemas["EventView"][];
+  /** Rows or events were left out before this message. */
+  skipped: boolean;
+}
+
+type Message = OverviewMessage | StationMessage | { type: "heartbeat" };
+
+export const link = new Signal<"connecting" | "live" | "reconnecting" | "outdated">("connecting");
+export const latestMessage = new Signal<Message>({ type: "heartbeat" });
+/** The station whose every sample is wanted. */
+export const followedStation = new Signal<string | null>(null);
+
+/** Connects, and returns the function that ends it. */
+export function connect(): () => void {
+  let socket: WebSocket | undefined;
+  let timer: number | undefined;
+  let retryMs = RETRY_MS.first;
+
+  function after(delayMs: number, action: () => void) {
+    clearTimeout(timer);
+    timer = setTimeout(action, delayMs);
+  }
+
+  function subscribe() {
+    if (socket?.readyState !== WebSocket.OPEN) return;
+    const stations = followedStation.value === null ? [] : [followedStation.value];
+    socket.send(JSON.stringify({ type: "subscribe", overview: true, stations }));
+  }
+
+  function close() {
+    clearTimeout(timer);
+    if (socket) socket.onopen = socket.onmessage = socket.onclose = null;
+    socket?.close();
+    socket = undefined;
+  }
+
+  function retry() {
+    close();
+    link.set("reconnecting");
+    after(retryMs * (1 + Math.random() / 2), open);
+    retryMs = Math.min(2 * retryMs, RETRY_MS.longest);
+    // A refused websocket does not say why, and the reason may be a login that has ended.
+    refreshIdentity();
+  }
+
+  function receive(event: MessageEvent<string>) {
+    const message: Message & { version: number } = JSON.parse(event.data);
+    if (message.version !== VERSION) {
+      close();
+      link.set("outdated");
+      return;
+    }
+    after(SILENCE_MS, retry);
+    retryMs = RETRY_MS.first;
+    link.set("live");
+    latestMessage.set(message);
+  }
+
+  function open() {
+    socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/api/v1/live`);
+    socket.onopen = subscribe;
+    socket.onmessage = receive;
+    socket.onclose = retry;
+    after(SILENCE_MS, retry);
+  }
+
+  link.set("connecting");
+  open();
+  const unsubscribe = followedStation.subscribe(subscribe);
+  return () => {
+    unsubscribe();
+    close();
+  };
+}

@@ -1,0 +1,130 @@
+import { cellStroke } from "../../charts";
+import { isNumber, percent, quantity, type Schemas, volts } from "../../kit";
+import type { Station } from "../../live/status";
+
+const SCALE_STEP_V = 0.02;
+const LEAST_MARGIN_V = 0.03;
+
+/** Cell 0 is the whole pack. */
+function transferOf({ sample, control }: Station) {
+  const reported = isNumber(sample?.balance_source) || isNumber(sample?.balance_sink);
+  const { source, sink } = reported
+    ? { source: sample.balance_source, sink: sample.balance_sink }
+    : (control?.balancing ?? {});
+  return isNumber(source) || isNumber(sink) ? { source: source ?? 0, sink: sink ?? 0 } : undefined;
+}
+
+const nameOf = (cell: number) => (cell ? `cell ${cell}` : "the pack");
+
+/** Each cell's voltage on a scale that fits their spread, and which cell feeds which. */
+export function CellBars(props: { station: Station; voltages: (number | null)[]; live: boolean }) {
+  const { station, voltages, live } = props;
+  const known = voltages.filter(isNumber);
+  const [lowest, highest] = [Math.min(...known), Math.max(...known)];
+  const margin = Math.max(LEAST_MARGIN_V, (highest - lowest) / 3);
+  const from = Math.floor((lowest - margin) / SCALE_STEP_V) * SCALE_STEP_V;
+  const to = Math.ceil((highest + margin / 2) / SCALE_STEP_V) * SCALE_STEP_V;
+  const transfer = live ? transferOf(station) : undefined;
+  const bleeding = live
+    ? (station.sample?.balancing_cells ?? station.control?.balancing.bleeding)
+    : [];
+
+  function roleOf(cell: number) {
+    if (cell === transfer?.source) return "gives";
+    if (cell === transfer?.sink) return "takes";
+    return bleeding?.includes(cell)
+      ? transfer || station.capabilities.balancer_switch
+        ? "active"
+        : "bleeds"
+      : "";
+  }
+
+  return (
+    <div class="stack tight">
+      <div class="cell-bars">
+        {transfer && transfer.source > 0 && transfer.sink > 0 && (
+          <div
+            class="cell-flow"
+            data-upward={transfer.sink < transfer.source}
+            style={{
+              gridRow: `${Math.min(transfer.source, transfer.sink)} / ${Math.max(transfer.source, transfer.sink) + 1}`,
+            }}
+          />
+        )}
+        <ol
+          class="plain-list"
+          aria-label="Cells"
+          style={{ gridRow: `1 / span ${voltages.length}` }}
+        >
+          {voltages.map((voltage, index) => (
+            <li key={index}>
+              <span class="muted number">
+                <span class="visually-hidden">Cell </span>
+                {index + 1}
+              </span>
+              <span class="cell-track">
+                {isNumber(voltage) && (
+                  <span
+                    style={{
+                      width: `${(100 * (voltage - from)) / (to - from)}%`,
+                      background: cellStroke(index + 1).color,
+                    }}
+                  />
+                )}
+              </span>
+              <strong class="number reading">{volts(voltage)}</strong>
+              <span class="muted number">
+                {station.pack && percent(station.sample?.cell_soc_percent?.[index])}
+              </span>
+              <span class="cell-role">{roleOf(index + 1)}</span>
+            </li>
+          ))}
+        </ol>
+      </div>
+      <p class="small muted">
+        {known.length > 0 && `Bars run from ${quantity(from, "V", 2)} to ${quantity(to, "V", 2)}.`}
+        {transfer && ` Charge moves from ${nameOf(transfer.source)} to ${nameOf(transfer.sink)}.`}
+      </p>
+    </div>
+  );
+}
+
+/** The spread against the band in which balancing starts and stops. */
+export function SpreadGauge({
+  station,
+  balancing,
+}: {
+  station: Station;
+  balancing: Schemas["BalancingStatus"];
+}) {
+  const settings = station.settings.balancing;
+  const bySoc = settings?.criterion === "soc";
+  const unit = bySoc ? "%" : "mV";
+  const spreadV = balancing.spread_v ?? station.sample?.spread_v;
+  const spread = bySoc ? balancing.spread_percent : isNumber(spreadV) ? spreadV * 1000 : null;
+  const stop = bySoc ? (settings.stop_spread_percent ?? 0) : balancing.stop_spread_v * 1000;
+  const start = bySoc ? (settings.start_spread_percent ?? 0) : balancing.start_spread_v * 1000;
+  const full = start * Math.max(2, Math.ceil(((spread ?? 0) * 1.05) / start));
+  const along = (value: number) => `${(100 * value) / full}%`;
+  return (
+    <div class="stack tight">
+      <div class="row spread">
+        <span>
+          Spread <strong class="number reading">{quantity(spread, unit)}</strong>
+          {!bySoc && balancing.spread_v !== null && (
+            <span class="small muted"> less resistive drop</span>
+          )}
+        </span>
+      </div>
+      <div class="gauge" aria-hidden="true">
+        <span data-tone="good" style={{ width: along(stop) }} />
+        <span data-tone="neutral" style={{ width: along(start - stop) }} />
+        <span data-tone="warn" style={{ flex: 1 }} />
+        {spread !== null && <i style={{ left: along(spread) }} />}
+      </div>
+      <p class="small muted">
+        Balancing starts above {quantity(start, unit)} and stops at {quantity(stop, unit)}.
+      </p>
+    </div>
+  );
+}

@@ -1,0 +1,83 @@
+import { Link } from "wouter-preact";
+import { api, ask, Badge, Button, ErrorNotice, LinkButton, useAction, useCan } from "../../kit";
+import {
+  type Freshness,
+  headlineOf,
+  SafetyBadge,
+  type Station,
+  StationTraits,
+  stationPath,
+  toStation,
+} from "../../live/status";
+
+/** Stays at the top of the window, so that Stop is always in view. */
+export function StationBar({ station, freshness }: { station: Station; freshness: Freshness }) {
+  const mayOperate = useCan("operator") && !station.read_only;
+  const target = toStation(station.id);
+  // Stop has a state of its own: it must never wait for another command.
+  const stop = useAction(() => ask(api.POST("/api/v1/stations/{station_id}/stop", target)));
+  const hold = useAction((verb: "pause" | "resume") =>
+    ask(api.POST(`/api/v1/stations/{station_id}/${verb}`, target)),
+  );
+  const headline = headlineOf(station, freshness);
+  const idle = station.state === "idle";
+  const verb = station.state === "running" ? "pause" : "resume";
+
+  function onStop() {
+    hold.reset();
+    stop.run();
+  }
+
+  return (
+    <div class="station-bar stack tight">
+      <div class="station-bar-line">
+        <div class="station-bar-title">
+          <h1>{station.id}</h1>
+          <div class="row">
+            <Badge tone={headline.tone} icon={headline.icon}>
+              {headline.label}
+            </Badge>
+            <span class="row wide-only">
+              <SafetyBadge station={station} freshness={freshness} />
+              <StationTraits station={station} />
+              <Link class="small" href={`/history?station_id=${encodeURIComponent(station.id)}`}>
+                Past sessions
+              </Link>
+            </span>
+          </div>
+        </div>
+        <div class="station-bar-buttons">
+          {mayOperate && idle && station.battery_id !== null && (
+            <LinkButton variant="primary" icon="play" href={`${stationPath(station.id)}/start`}>
+              Start…
+            </LinkButton>
+          )}
+          {mayOperate && !idle && (
+            <Button
+              icon={verb === "pause" ? "pause" : "play"}
+              variant={verb === "resume" ? "primary" : undefined}
+              busy={hold.busy}
+              onClick={() => hold.run(verb)}
+            >
+              {verb === "pause" ? "Pause" : "Resume"}
+            </Button>
+          )}
+          <Button
+            variant={idle ? undefined : "danger"}
+            icon="stop"
+            disabled={!mayOperate}
+            onClick={onStop}
+          >
+            {stop.busy ? "Stopping…" : "Stop"}
+          </Button>
+        </div>
+      </div>
+      {[stop, hold].map(
+        (action) =>
+          action.error && (
+            <ErrorNotice key={action === stop} error={action.error} dismiss={action.reset} />
+          ),
+      )}
+    </div>
+  );
+}
