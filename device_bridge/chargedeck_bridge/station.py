@@ -135,6 +135,7 @@ class Station:
         asked_at = self._asked_at.pop(device, report.started_at)
         prompt = report.finished_at - asked_at < self.config.interval_s
         (self._late.discard if report.reading and prompt else self._late.add)(device)
+        awaited = device in self._awaited
         self._awaited.discard(device)
         self._note_health(device, report)
         if device.info and self._merger.learn(device.info, report.reading):
@@ -144,7 +145,7 @@ class Station:
         if report.reading:
             self._fresh[device] = report
         self._advance()
-        if self._round_open and not self._awaited and (self._fresh or not self.sampled):
+        if self._round_open and not self._awaited and (self._fresh or awaited):
             self._close_round()
         elif report.reading and self._fresh and self.guard.alarmed_by(self._merged()):
             # A broken limit does not wait for the other devices.
@@ -201,7 +202,7 @@ class Station:
         self._awaited.clear()
         self._round_ends_at = math.inf
         quiet_s = self._clock() - self._sampled_at
-        overdue = self._problems and quiet_s >= _EMPTY_SAMPLE_INTERVAL_S
+        overdue = quiet_s >= _EMPTY_SAMPLE_INTERVAL_S and any(map(self._lost, self._devices))
         # With nothing to say, the round stays open for the first reading that comes.
         if self._fresh or overdue or self.guard.latch != self._announced:
             self._round_open = False
@@ -225,7 +226,7 @@ class Station:
             sample.time, sample.time_s = self._sample_clock.stamp(read_at)
         sample.clock_s = None
         sample.suspect = self._plausibility.suspects(sample)
-        sample.silent = tuple(device.name for device in self._problems if device not in reports)
+        sample.silent = tuple(d.name for d in self._devices if d not in reports and self._lost(d))
         sample.notices = self._outlet.notices() + tuple(
             Notice(code="device-silent", message=f"{device.name}: {problem}"[:_MAX_NOTICE_LENGTH])
             for device, problem in self._problems.items()
@@ -238,6 +239,11 @@ class Station:
         sample.latch = self._announced = self.guard.latch
         self.sampled, self._sampled_at = True, now
         self._outlet.publish(self.config.id, sample, taken_at)
+
+    def _lost(self, device: Device) -> bool:
+        """Whether its last poll failed, or this one is taking too long to be merely slow."""
+        waited_s = self._clock() - self._asked_at.get(device, math.inf)
+        return device in self._problems or waited_s > self.config.lease_s / 2
 
     def _note_health(self, device: Device, report: Report) -> None:
         where = f"{self.config.id}, {device.name}"
