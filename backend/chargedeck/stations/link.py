@@ -1,0 +1,49 @@
+"""The server's end of one bridge connection, without the socket."""
+
+import asyncio
+from collections.abc import Iterator
+
+from chargedeck_bridge import wire
+
+
+class BridgeLink:
+    """Holds only the newest word for each station, so a slow bridge cannot grow it."""
+
+    def __init__(self) -> None:
+        self.station_ids: set[str] = set()
+        self.closed_because: str | None = None
+        # The store is so far behind that this bridge's samples are left in its spool.
+        self.overflowed = False
+        self._directives: dict[str, wire.Directive] = {}
+        self._committed: dict[str, int] = {}
+        self._has_news = asyncio.Event()
+
+    def direct(self, directive: wire.Directive) -> None:
+        unsent = self._directives.get(directive.station)
+        if unsent is not None and unsent.confirm:
+            directive.confirm = True
+        self._directives[directive.station] = directive
+        self._has_news.set()
+
+    def report_committed(self, station_id: str, seq: int) -> None:
+        self._committed[station_id] = seq
+        self._has_news.set()
+
+    def close(self, reason: str) -> None:
+        if self.closed_because is None:
+            self.closed_because = reason
+            self._has_news.set()
+
+    async def news(self) -> Iterator[wire.Message]:
+        """Wait for something to send. Commands go before acknowledgements."""
+        await self._has_news.wait()
+        self._has_news.clear()
+        return self._take()
+
+    def _take(self) -> Iterator[wire.Message]:
+        if self._directives:
+            directives, self._directives = self._directives, {}
+            yield wire.Directives(list(directives.values()))
+        if self._committed:
+            committed, self._committed = self._committed, {}
+            yield wire.Committed(committed)
