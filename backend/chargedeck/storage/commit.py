@@ -6,6 +6,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from chargedeck.storage import journal, tables
 from chargedeck.storage.database import Database
+from chargedeck.storage.plain_sql import run_many
 from chargedeck.storage.records import Keep, StationWrite
 from chargedeck.storage.samples import tail
 from chargedeck.storage.samples.series import insert_series
@@ -33,7 +34,7 @@ def commit(database: Database, parts: Sequence[StationWrite]) -> set[str]:
                 accepted.append(part)
         _write_sessions(connection, accepted)
         tail.append(database, connection, [rows for part in accepted for rows in part.rows])
-        _write_stations(database, connection, accepted)
+        _write_stations(connection, accepted)
         journal.append(connection, tables.events, (e for part in accepted for e in part.events))
         journal.append(connection, tables.audit, (e for part in accepted for e in part.audit))
     return refused
@@ -53,13 +54,13 @@ def _write_sessions(connection: Connection, parts: list[StationWrite]) -> None:
             update_session(connection, id, values)
 
 
-def _write_stations(database: Database, connection: Connection, parts: list[StationWrite]) -> None:
+def _write_stations(connection: Connection, parts: list[StationWrite]) -> None:
     cursors = [
         (part.stream, part.seq, part.station_id)
         for part in parts
         if part.seq is not None or part.stream is not None
     ]
-    database.run_many(connection, _MOVE_CURSOR, cursors)
+    run_many(connection, _MOVE_CURSOR, cursors)
     checkpoints = [
         {"station": part.station_id, "checkpoint": part.checkpoint}
         for part in parts

@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -108,13 +108,6 @@ class Database:
         """An insert that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
         return sqlite.insert(table) if self.is_sqlite else postgresql.insert(table)
 
-    def run_many(self, connection: Connection, sql: str, rows: Sequence[tuple[Any, ...]]) -> None:
-        """Plain SQL with `?` marks, for the statements that run for every sample."""
-        if rows:
-            connection.exec_driver_sql(
-                sql if self.is_sqlite else sql.replace("?", "%s"), list(rows)
-            )
-
     def now(self) -> ColumnElement[float]:
         """The time by the one clock that all replicas share."""
         if self.is_sqlite:
@@ -166,7 +159,8 @@ class Database:
         connection = sqlite3.connect(
             f"{self.path.as_uri()}?mode=rw",
             uri=True,
-            timeout=LOCK_TIMEOUT_S,
+            # Readers wait only while another program opens or closes the file.
+            timeout=_QUEUE_TIMEOUT_S,
             isolation_level=None,
             check_same_thread=False,
         )

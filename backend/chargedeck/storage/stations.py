@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, case, select
+from sqlalchemy import Connection, case, select
 
 from chargedeck.errors import ConflictError
 from chargedeck.storage import tables
+from chargedeck.storage.plain_sql import lock_rows
 from chargedeck.storage.records import OPEN_STATES, Json, Station
 from chargedeck.storage.repository import AnySelect, Repository, require
 
@@ -21,18 +22,10 @@ class Cursor(NamedTuple):
     seq: int
 
 
-# Everyone locks in the same order, so nobody deadlocks.
-_LOCK_CURSORS = (
-    select(_cursors.c.id, _cursors.c.token, _cursors.c.stream, _cursors.c.seq)
-    .where(_cursors.c.id.in_(bindparam("ids", expanding=True)))
-    .order_by(_cursors.c.id)
-    .with_for_update()
-)
-
-
 def lock_cursors(connection: Connection, ids: Iterable[str]) -> dict[str, Cursor]:
     """Nobody else can change these until the transaction ends."""
-    rows = connection.execute(_LOCK_CURSORS, {"ids": list(ids)}).all()
+    query = "SELECT id, token, stream, seq FROM station_cursors WHERE id {among_keys} ORDER BY id"
+    rows = lock_rows(connection, query, list(ids))
     return {id: Cursor(token, stream, seq) for id, token, stream, seq in rows}
 
 

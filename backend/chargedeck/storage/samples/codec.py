@@ -87,7 +87,7 @@ def _unpack_names(packed: bytes) -> dict[str, int]:
 
 def _encode_column(column: Array) -> bytes:
     missing = np.isnan(column)
-    mask = np.packbits(missing).tobytes() if missing.any() else b""
+    mask = np.packbits(missing).tobytes() if np.count_nonzero(missing) else b""
     values = np.ascontiguousarray(column[~missing] if mask else column)
     if not len(values):
         return b""
@@ -150,6 +150,8 @@ def _decimals(values: Array) -> int:
 
 def _to_planes(integers: Integers) -> bytes:
     """All the lowest bytes, then all the next, as far as any is not zero."""
+    if not np.count_nonzero(integers):
+        return b""
     # Zigzag order (0, -1, 1, -2, ...) keeps small negative numbers small.
     zigzag = ((integers << 1) ^ (integers >> 63)).view(np.uint64).astype("<u8", copy=False)
     width = (int(zigzag.max()).bit_length() + 7) // 8
@@ -160,4 +162,5 @@ def _from_planes(planes: NDArray[np.uint8], count: int) -> Integers:
     octets = np.zeros((count, 8), np.uint8)
     octets[:, : len(planes) // count] = planes.reshape(-1, count).T
     zigzag = octets.view("<u8").ravel()
-    return (zigzag >> 1).view(np.int64) ^ -(zigzag & 1).view(np.int64)
+    integers: Integers = (zigzag >> 1).view(np.int64) ^ -(zigzag & 1).view(np.int64)
+    return integers

@@ -16,7 +16,7 @@ def length(piece: Columns) -> int:
     return len(piece[TIME])
 
 
-def take(piece: Columns, rows: slice | NDArray[np.bool_]) -> Columns:
+def take(piece: Columns, rows: slice | NDArray[np.bool_] | NDArray[np.intp]) -> Columns:
     return {name: values[rows] for name, values in piece.items()}
 
 

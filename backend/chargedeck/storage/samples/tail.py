@@ -2,9 +2,9 @@
 
 import hashlib
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import groupby
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, select
@@ -13,20 +13,26 @@ from chargedeck.battery.columns import Columns
 from chargedeck.errors import UnavailableError
 from chargedeck.storage import tables
 from chargedeck.storage.database import Database
+from chargedeck.storage.plain_sql import lock_rows, run_many
 from chargedeck.storage.records import Rows
 from chargedeck.storage.samples.blocks import BLOCK_ROWS
-from chargedeck.storage.samples.pieces import TIME, join, union
+from chargedeck.storage.samples.pieces import TIME, join, take, union
 from chargedeck.storage.samples.series import RECORDING
 
 _FLOAT = np.dtype("<f8")
 _series, _tail, _layouts = tables.series, tables.tail, tables.layouts
 
 _LOCK_RECORDINGS = (
-    select(_series.c.session_id, _series.c.id, _series.c.row_count, _series.c.layout_id)
-    .where(_series.c.session_id.in_(bindparam("ids", expanding=True)), _series.c.name == RECORDING)
-    .order_by(_series.c.id)
-    .with_for_update(key_share=True)
+    "SELECT session_id, id, row_count, layout_id FROM series "
+    f"WHERE session_id {{among_keys}} AND name = '{RECORDING}' ORDER BY id"
 )
+_ENTRIES = (
+    select(_tail.c.layout_id, _tail.c.first_row, _tail.c.data)
+    .where(_tail.c.series_id == bindparam("series"), _tail.c.first_row >= bindparam("row"))
+    .where(_tail.c.first_row < bindparam("end_row"))
+    .order_by(_tail.c.first_row)
+)
+_LAYOUTS = select(_layouts).where(_layouts.c.id.in_(bindparam("ids", expanding=True)))
 _INSERT = "INSERT INTO tail (series_id, first_row, layout_id, data) VALUES (?, ?, ?, ?)"
 _COUNT = "UPDATE series SET row_count = ? WHERE id = ?"
 
@@ -35,9 +41,9 @@ def append(database: Database, connection: Connection, batches: Sequence[Rows]) 
     """Rows of a session that no longer exists are dropped."""
     if not batches:
         return
-    found = connection.execute(_LOCK_RECORDINGS, {"ids": [rows.session_id for rows in batches]})
+    found = lock_rows(connection, _LOCK_RECORDINGS, [rows.session_id for rows in batches])
     series_ids, row_counts, last_layouts = {}, {}, {}
-    for session_id, id, row_count, layout_id in found.all():
+    for session_id, id, row_count, layout_id in found:
         series_ids[session_id], row_counts[id], last_layouts[id] = id, row_count, layout_id
     entries = []
     for session_id, names, values in batches:
@@ -54,30 +60,31 @@ def append(database: Database, connection: Connection, batches: Sequence[Rows]) 
             data = table[start : start + BLOCK_ROWS].tobytes()
             entries.append((id, row_counts[id] + start, layout_id, data))
         row_counts[id] += len(table)
-    database.run_many(connection, _INSERT, entries)
-    database.run_many(connection, _COUNT, [(count, id) for id, count in row_counts.items()])
+    run_many(connection, _INSERT, entries)
+    run_many(connection, _COUNT, [(count, id) for id, count in row_counts.items()])
 
 
 def read(
     connection: Connection, series_id: int, first_row: int, names: Sequence[str] | None = None
 ) -> Columns:
     """About a block's worth of rows, from the entry that starts at `first_row`."""
-    entries = connection.execute(
-        select(_tail.c.layout_id, _tail.c.data)
-        .filter_by(series_id=series_id)
-        .where(_tail.c.first_row.between(first_row, first_row + BLOCK_ROWS - 1))
-        .order_by(_tail.c.first_row)
-    ).all()
-    used = select(_layouts).where(_layouts.c.id.in_({entry[0] for entry in entries}))
-    layouts = {row.id: row.names for row in connection.execute(used)}
+    where = {"series": series_id, "row": first_row, "end_row": first_row + BLOCK_ROWS}
+    entries = connection.execute(_ENTRIES, where).all()
     if not entries:
         raise UnavailableError("Samples are missing from the database. Restore a backup.")
-    pieces = []
-    for layout_id, run in groupby(entries, key=lambda entry: entry[0]):
+    # With sensors of different rates the layout changes all the time, so each is unpacked once.
+    by_layout = defaultdict(list)
+    for layout_id, row, data in entries:
+        by_layout[layout_id].append((row, data))
+    layouts = dict(connection.execute(_LAYOUTS, {"ids": list(by_layout)}).all())
+    pieces, rows = [], []
+    for layout_id, group in by_layout.items():
         stored = layouts[layout_id]
-        table = np.frombuffer(b"".join(entry[1] for entry in run), _FLOAT).reshape(-1, len(stored))
+        table = np.frombuffer(b"".join(data for _, data in group), _FLOAT).reshape(-1, len(stored))
         pieces.append(dict(zip(stored, table.T, strict=True)))
-    return join(pieces, names)
+        row_counts = [len(data) // (len(stored) * _FLOAT.itemsize) for _, data in group]
+        rows.append(np.repeat([row for row, _ in group], row_counts))
+    return take(join(pieces, names), np.argsort(np.concatenate(rows), kind="stable"))
 
 
 @lru_cache(maxsize=1024)
