@@ -31,7 +31,7 @@ class Actuator:
         """Write every off that is due, even if one of them fails."""
         writes = {
             "charge": partial(driver.set_output, False),
-            "load": partial(driver.set_load, False),
+            "load": partial(_set_load, driver, can, False),
             "balance": partial(driver.command_balancer, None),
         }
         if not wanted.charge:
@@ -55,7 +55,7 @@ class Actuator:
         """Raises unless the read-back shows off everything that `switch_off` wrote."""
         still_on = {
             "charge": reading.output_on is not False,
-            "load": reading.load_on,
+            "load": reading.load_on if can.load_switch else reading.discharge_enabled is not False,
             "balance": reading.balance is not None,
         }
         due = self._due_off(can, wanted, force)
@@ -90,7 +90,7 @@ class Actuator:
         if wanted.load and self._load != (wanted.load_current_a,):
             proceed()
             self.owned.add("load")
-            driver.set_load(True, wanted.load_current_a)
+            _set_load(driver, can, True, wanted.load_current_a)
             self._load = (wanted.load_current_a,)
         if wanted.balance is not None and wanted.balance != self._balance:
             proceed()
@@ -118,7 +118,7 @@ class Actuator:
         return [
             output
             for output, there in present.items()
-            if there and not getattr(wanted, output) and (force or output in self.owned)
+            if not getattr(wanted, output) and (output in self.owned or (force and there))
         ]
 
     def _trips_for(self, wanted: Outputs) -> tuple[float, float]:
@@ -129,6 +129,14 @@ class Actuator:
             if trip_a < self._setpoints[1] * _TRIP_CLEARANCE:
                 trip_a = self._trips[1]
         return trip_v, trip_a
+
+
+def _set_load(driver: Driver, can: Capabilities, on: bool, current_a: float | None = None) -> None:
+    """Without a load switch, a BMS's discharge MOSFET switches the load behind it."""
+    if can.load_switch:
+        driver.set_load(on, current_a)
+    else:
+        driver.set_discharge_switch(on)
 
 
 def _check_setpoints(can: Capabilities, written: tuple[float, float], reading: Reading) -> None:

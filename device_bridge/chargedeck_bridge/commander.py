@@ -58,7 +58,8 @@ class Commander:
         self._clock = clock
         self._memory = memory
         self._remember = remember
-        self._armed_on_disk = self._owes_off = memory.armed
+        self._on_disk = True
+        self._owes_off = memory.armed
         self._followed: Outputs | None = None
         self._forcing = False
         self._accepted: Directive | None = None
@@ -68,6 +69,9 @@ class Commander:
         self._waiting_since: dict[Device, float] = {}
         self._mosfet: bool | None = None
         guard.latch = memory.latch
+        for device in devices:
+            if device.name == memory.mosfet_load:
+                device.inherit_load()
         if memory.armed:
             guard.trip("restarted", "the bridge started again while an output may have been on")
 
@@ -97,8 +101,7 @@ class Commander:
         self._pending.clear()
 
     def remembered(self, memory: Memory) -> None:
-        if memory is self._memory:
-            self._armed_on_disk = memory.armed
+        self._on_disk |= memory is self._memory
 
     def note(self, device: Device, report: Report) -> Refusal | None:
         """Take in a report; a failed write is told to the server once a directive."""
@@ -147,18 +150,32 @@ class Commander:
             guard.trip("spool-failed", self.blocked)
         self._give_up_waiting()
         live = is_live(guard.outputs)
-        if self._armed_on_disk or not live:
+        if live:
+            self._update_memory()
+        if self._on_disk or not live:
             self._owes_off |= live
             self._issue()
             if not live and not self._waiting_since:
                 self._owes_off = self._forcing = False
                 if guard.forcing_off:
                     guard.confirm_off()
-        armed = live or self._owes_off or (guard.forcing_off and guard.latch is not None)
-        if armed != self._memory.armed or guard.latch is not self._memory.latch:
-            self._memory = Memory(armed, guard.latch)
-            self._armed_on_disk &= armed
+        if not live:
+            self._update_memory()
+
+    def _update_memory(self) -> None:
+        guard, old = self._guard, self._memory
+        latching = guard.forcing_off and guard.latch is not None
+        armed = is_live(guard.outputs) or self._owes_off or latching
+        mosfet_load = old.mosfet_load if armed else None
+        if guard.outputs.load and "load" not in self._merger.jobs:
+            mosfet_load = self._holder("load")
+        if (armed, mosfet_load, guard.latch) != (old.armed, old.mosfet_load, old.latch):
+            self._memory, self._on_disk = Memory(armed, mosfet_load, guard.latch), False
             self._remember(self._memory)
+
+    def _holder(self, job: str) -> str | None:
+        jobs = self._merger.jobs
+        return jobs.get(job) or (jobs.get("discharge_switch") if job == "load" else None)
 
     def _impossible(self, wanted: Outputs) -> str | None:
         if self._config.limits is None:
@@ -166,7 +183,7 @@ class Commander:
         if self.blocked and is_live(wanted):
             return self.blocked
         for job, keys in _JOB_OUTPUTS.items():
-            if job not in self._merger.jobs and getattr(wanted, keys[0]):
+            if self._holder(job) is None and getattr(wanted, keys[0]):
                 return f"the station has no identified device for {keys[0]}"
         return None
 
@@ -194,9 +211,11 @@ class Commander:
         fields: dict[str, Any] = {
             key: getattr(wanted, key)
             for job, keys in _JOB_OUTPUTS.items()
-            if self._merger.jobs.get(job) == device.name
+            if self._holder(job) == device.name
             for key in keys
         }
+        if fields.get("load") and "load" not in self._merger.jobs:
+            fields["discharge_switch"] = None
         share, old = Outputs(**fields), device.order
         if not force and share == old.outputs:
             return

@@ -75,11 +75,17 @@ class Device:
     @property
     def drives(self) -> bool:
         """Whether it has, or for all we know may have, an output that needs a lease."""
+        if self._actuator.owned:
+            return True
         if self.info is not None:
             can = self.info.capabilities
             return can.charger or can.load_switch or can.balancer_topology is not None
         controls = ("set_output", "set_load", "command_balancer")
         return any(getattr(self.config.driver, c) is not getattr(Driver, c) for c in controls)
+
+    def inherit_load(self) -> None:
+        """An earlier bridge left a load on through this device. Call it before the port starts."""
+        self._actuator.owned.add("load")
 
     def command(self, outputs: Outputs, force: bool = False) -> None:
         self.order = Order(self.order.number + 1, outputs, force)

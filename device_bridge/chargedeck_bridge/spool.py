@@ -31,6 +31,8 @@ class Memory(msgspec.Struct, frozen=True, omit_defaults=True):
     """What the next bridge must know if this one is killed. `armed`: something may be on."""
 
     armed: bool = False
+    # The BMS whose discharge MOSFET is closed for a load. Any other MOSFET is left alone.
+    mosfet_load: str | None = None
     latch: Latch | None = None
 
 

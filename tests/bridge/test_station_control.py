@@ -312,3 +312,20 @@ def test_another_model_on_the_same_port_is_never_written_to(rig):
     rig.direct(replace(CHARGE, current_a=0.2)).run(2 * LEASE_S)
     assert other.writes == []
     assert "RD6024 no. 00000001 answers in place of RD6006" in rig.last.notices[0].message
+
+
+def test_a_load_behind_the_discharge_mosfet_is_leased_too(rig):
+    load, bms = Outputs(load=True, discharge_switch=True), rig.bench.bms
+    bms.discharge_allowed = False
+    rig.run(1).direct(load).run(2).wanted = None
+    assert (bms.discharge_allowed, rig.last.applied) == (True, 1)
+    assert rig.seconds_until(lambda: not bms.discharge_allowed) <= LEASE_S + INTERVAL_S
+    assert rig.direct(load, release=rig.last.latch.id).bench.bms.discharge_allowed
+    stream = Stream("stream", 99, memory=rig.memories[-1])
+    again = Rig("riden", "jbd", bench=rig.bench, stream=stream).run(0)
+    assert (bms.discharge_allowed, again.last.latch.off_confirmed) == (False, True)
+
+
+def test_the_end_of_a_charge_leaves_the_mosfets_alone(rig):
+    rig.charging().stop()
+    assert (rig.last.charge_enabled, rig.last.discharge_enabled) == (True, True)
