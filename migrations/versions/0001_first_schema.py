@@ -135,6 +135,7 @@ def upgrade() -> None:
             ["batteries.id"],
         ),
         sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("battery_id"),
     )
     op.create_table(
         "tokens",

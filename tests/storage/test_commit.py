@@ -25,7 +25,7 @@ def test_one_commit_holds_everything_and_a_retry_doubles_nothing(store, tokens):
         7,
         new_sessions={session: NewSession(kind="cc-cv", started_at=5, station_id="a")},
         session_updates={session: {"summary": {"charged_ah": 0.5}}},
-        events=[event(session_id=session)],
+        events=[event(session_id=session, message="from a board: \0")],
         audit=[AuditEntry(time=1, actor="ada", action="setpoints", after={"current_a": 2})],
         checkpoint={"limit": float("inf")},
         session_id=session,
@@ -79,7 +79,7 @@ def test_a_replica_that_lost_a_station_can_no_longer_write_to_it(store, tokens):
     assert store.stations.renew(tokens, 3600) == {"a"}
 
     store.stations.release(tokens)
-    assert [station.owner for station in store.stations.all()] == ["second", None]
+    assert store.stations.owners() == {"a": "second", "b": None}
     assert store.commit([part("b", tokens["b"], sessions["b"], 2)]) == {"b"}
 
 

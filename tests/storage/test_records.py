@@ -94,8 +94,12 @@ def test_a_battery_keeps_its_health_and_its_sessions_outlive_it(store):
     assert health == [(sessions[1], 2.5), (None, 2.4)]
     assert store.batteries.update(battery, cell_capacities_ah=[2.4]).cell_capacities_ah == [2.4]
 
-    store.stations.register({"a": {}})
-    store.stations.update("a", battery_id=battery)
+    store.stations.register({"a": {"model": "\0"}, "b": {}})
+    for _ in range(2):
+        store.stations.update("a", battery_id=battery)
+    assert store.stations.by_battery() == {battery: "a"}
+    with pytest.raises(ConflictError, match="on station a"):
+        store.stations.update("b", battery_id=battery)
     with pytest.raises(ConflictError, match="on station a"):
         store.batteries.delete(battery)
     store.stations.delete("a")

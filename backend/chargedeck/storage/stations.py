@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, case, select
+from sqlalchemy import Connection, Label, case, select
 
 from chargedeck.errors import ConflictError
 from chargedeck.storage import tables
@@ -34,9 +34,11 @@ class Stations(Repository[Station]):
     record = Station
     noun = "station"
 
+    def _owner(self) -> Label[Any]:
+        return case((_cursors.c.expires_at > self._database.now(), _cursors.c.owner)).label("owner")
+
     def _select(self) -> AnySelect:
-        owner = case((_cursors.c.expires_at > self._database.now(), _cursors.c.owner))
-        query = select(self.table, _cursors.c.stream, _cursors.c.seq, owner.label("owner"))
+        query = select(self.table, _cursors.c.stream, _cursors.c.seq, self._owner())
         return query.join_from(self.table, _cursors)
 
     def register(self, infos: Mapping[str, Json]) -> None:
@@ -64,9 +66,26 @@ class Stations(Repository[Station]):
             query = query.where(self.table.c.id.in_(list(ids)))
         return sorted(self._list(query), key=lambda station: station.id)
 
+    def owners(self) -> dict[str, str | None]:
+        """Every station's id, and the replica that supervises it now."""
+        with self._database.read() as connection:
+            return dict(connection.execute(select(_cursors.c.id, self._owner())).all())
+
+    def by_battery(self) -> dict[int, str]:
+        """The station of each battery that is on one."""
+        column = self.table.c
+        query = select(column.battery_id, column.id).where(column.battery_id.is_not(None))
+        with self._database.read() as connection:
+            return dict(connection.execute(query).all())
+
     def update(self, id: str, **values: Any) -> Station:
+        column = self.table.c
         with self._database.write() as connection:
-            require(connection, tables.batteries, values.get("battery_id"), "battery")
+            if (battery_id := values.get("battery_id")) is not None:
+                require(connection, tables.batteries, battery_id, "battery")
+                others = select(column.id).where(column.battery_id == battery_id, column.id != id)
+                if other := connection.scalar(others):
+                    raise ConflictError(f"The battery is on station {other}. Take it off first.")
             return self._update(connection, id, values)
 
     def delete(self, id: str) -> None:

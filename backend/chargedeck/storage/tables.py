@@ -65,7 +65,7 @@ stations = Table(
     metadata,
     Column("id", AnyText, primary_key=True),
     _required("info", JsonText),
-    Column("battery_id", Id, ForeignKey("batteries.id")),
+    Column("battery_id", Id, ForeignKey("batteries.id"), unique=True),
     _required("settings", JsonText),
     Column("session_id", Id),
     Column("checkpoint", JsonText),
