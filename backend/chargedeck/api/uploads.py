@@ -1,7 +1,7 @@
 """Receiving a large file.
 
-FastAPI would store a form's file before it checks who is asking or how large the file is, so
-routes that take one call `receive_upload` themselves.
+FastAPI would store a form's file before it checks the sender's role, so routes that take one call
+`receive_upload` themselves. The gate in `access` limits its size.
 """
 
 import asyncio
@@ -16,14 +16,10 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import UploadFile
 from starlette.requests import ClientDisconnect
-from starlette.types import Message
 
 from chargedeck.errors import InvalidInputError, UnavailableError
-from chargedeck.exchange.importing.tables import check_size
 
 Fields = TypeVar("Fields", bound=BaseModel)
-# What the form's boundaries and other fields may add to the file.
-_FORM_BYTES = 100_000
 
 
 class Upload(NamedTuple):
@@ -44,21 +40,6 @@ def documented_form(fields: type[BaseModel]) -> dict[str, Any]:
     }
 
 
-def _limited(request: Request) -> Request:
-    declared = request.headers.get("content-length", "")
-    check_size(int(declared) - _FORM_BYTES if declared.isdecimal() else 0)
-    received = 0
-
-    async def receive() -> Message:
-        nonlocal received
-        message = await request.receive()
-        received += len(message.get("body", b""))
-        check_size(received - _FORM_BYTES)
-        return message
-
-    return Request(request.scope, receive)
-
-
 def _keep(file: IO[bytes]) -> Path:
     """Under a name, so that a worker process can open it."""
     descriptor, name = tempfile.mkstemp(prefix="chargedeck-upload-")
@@ -74,7 +55,7 @@ def _keep(file: IO[bytes]) -> Path:
 async def receive_upload(request: Request, fields: type[Fields]) -> tuple[Upload, Fields]:
     """The form's `file`, which the caller must discard, and its other fields."""
     try:
-        async with _limited(request).form(max_files=1, max_fields=20) as form:
+        async with request.form(max_files=1, max_fields=20) as form:
             file = form.get("file")
             if not isinstance(file, UploadFile):
                 raise InvalidInputError("send the log as the multipart field `file`")

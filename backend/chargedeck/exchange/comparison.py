@@ -106,7 +106,8 @@ def compare_sessions(database_url: str, ids: list[int], max_points: int) -> Comp
     for key, (label, unit) in _FIGURES.items():
         values = [each.get(key) for each in figures]
         if any(values):
-            deltas = [None if None in (v, values[0]) else v - values[0] for v in values]
+            first = values[0]
+            deltas = [None if value is None or first is None else value - first for value in values]
             table.append(
                 Difference(key=key, label=label, unit=unit, values=values, differences=deltas)
             )

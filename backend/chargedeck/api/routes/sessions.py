@@ -1,7 +1,6 @@
 """Finding, reading, annotating and deleting recorded sessions."""
 
 import datetime as dt
-import time
 from typing import Annotated
 
 import msgspec
@@ -9,6 +8,7 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from chargedeck.api.access import Operator, Viewer
+from chargedeck.api.access.trail import record
 from chargedeck.api.deps import MAX_ID, RecordId, StoreDep
 from chargedeck.api.schemas.sessions import (
     EventView,
@@ -20,7 +20,7 @@ from chargedeck.api.schemas.sessions import (
     TimeRange,
 )
 from chargedeck.errors import ConflictError
-from chargedeck.storage.records import AuditEntry, Session, SessionFilter
+from chargedeck.storage.records import Session, SessionFilter
 from chargedeck.storage.store import Store
 
 router = APIRouter(tags=["sessions"])
@@ -51,7 +51,7 @@ class SamplesQuery(TimeRange):
 
 
 def _timestamp(moment: dt.datetime | None) -> float | None:
-    return moment and moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp()
+    return moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp() if moment else None
 
 
 def _detail(store: Store, session: Session) -> SessionDetail:
@@ -105,7 +105,9 @@ def change_session(
     if after:
         before = {name: getattr(session, name) for name in after}
         session = store.sessions.update(session_id, **after)
-        _audit(store, user.name, "change-session", session_id, before, after)
+        record(
+            store, user.name, "change-session", f"session {session_id}", before=before, after=after
+        )
     return _detail(store, session)
 
 
@@ -115,23 +117,7 @@ def delete_session(session_id: RecordId, store: StoreDep, user: Operator) -> Non
     session = store.sessions.get(session_id)
     store.sessions.delete(session_id)
     before = {name: getattr(session, name) for name in ("name", "station_id", "sample_count")}
-    _audit(store, user.name, "delete-session", session_id, before, None)
-
-
-def _audit(
-    store: Store,
-    actor: str,
-    action: str,
-    session_id: int,
-    before: dict[str, object],
-    after: dict[str, object] | None,
-) -> None:
-    target = f"session {session_id}"
-    store.audit.add(
-        AuditEntry(
-            time=time.time(), actor=actor, action=action, target=target, before=before, after=after
-        )
-    )
+    record(store, user.name, "delete-session", f"session {session_id}", before=before)
 
 
 @router.get("/sessions/{session_id}/samples", response_model=dict[str, list[float | None]])

@@ -19,7 +19,12 @@ from chargedeck.exchange.importing.headers import (
 from chargedeck.exchange.importing.instruments import Instrument
 from chargedeck.exchange.importing.layout import Layout
 from chargedeck.exchange.importing.log import ColumnChoice, FoundColumn, LogMapping
-from chargedeck.exchange.importing.numbers import is_number, parse_number, unit_beside
+from chargedeck.exchange.importing.numbers import (
+    decimal_mark,
+    is_number,
+    parse_numbers,
+    unit_beside,
+)
 from chargedeck.exchange.importing.stamps import is_clock, is_stamp
 
 # Read from the file, then folded into `time` and `current_a`.
@@ -84,16 +89,13 @@ def _holds_dates(cells: list[str], header: Header) -> bool:
         return True
     if not mostly(is_number, cells):
         return False
-    first = abs(parse_number(re.sub(r"[.,]\d{1,2}$|[.,]\d{4,}$", "", cells[0]), "point"))
-    if first >= _MIN_UNIX_TIME_S * (1000 if header.unit == "ms" else 1):
+    first, *_, last = parse_numbers(cells[:20] * 2, decimal_mark(cells) or "point").tolist()
+    if first >= _MIN_UNIX_TIME_S * {"ms": 1e3, "us": 1e6}.get(header.unit or "", 1):
         return True
-    # A spreadsheet counts days from 1900.
-    is_day_count = 25_000 < first < 80_000 and header.unit is None
-    return (
-        is_day_count
-        and (header.quantity == "time" or header.key == "time")
-        and (len({re.split("[.,]", cell)[0] for cell in cells[:20]}) <= 2)
-    )
+    # A spreadsheet counts days from 1900, so that seconds are in the fifth decimal.
+    is_day_count = 25_000 < first < 80_000 and abs(last - first) < 20 and header.unit is None
+    is_fine = any(re.search(r"[.,]\d{5}", cell) for cell in cells)
+    return is_day_count and (header.quantity == "time" or (header.key == "time" and is_fine))
 
 
 def _time_role(header: Header, cells: list[str]) -> str | None:
@@ -103,7 +105,7 @@ def _time_role(header: Header, cells: list[str]) -> str | None:
         return "date" if date_only else "time"
     if mostly(is_clock, cells):
         return "time_of_day" if header.key in ("time", "hora", "zeit", "clock") else "time_s"
-    return "time_s" if mostly(is_number, cells) and header.key != "date" else None
+    return "time_s" if mostly(is_number, cells) and header.key not in ("date", "fecha") else None
 
 
 def _recognise(layout: Layout, headers: list[Header], instrument: Instrument) -> dict[str, int]:

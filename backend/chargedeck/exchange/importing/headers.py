@@ -19,9 +19,9 @@ CLOCK_UNITS = ("h:m:s", "h:m", "m:s")
 
 _SPELLINGS = {
     "V": "v volt volts voltio voltios vdc",
-    "mV": "mv millivolt millivolts milivoltios",
+    "mV": "mv mvolts millivolt millivolts milivoltios",
     "A": "a amp amps ampere amperes amperio amperios",
-    "mA": "ma milliamp milliamps milliampere miliamperios",
+    "mA": "ma mamps milliamp milliamps milliampere miliamperios",
     "s": "s sec secs second seconds seg segundo segundos",
     "ms": "ms msec millis millisecond milliseconds milisegundos",
     "min": "min mins minute minutes minuto minutos",
@@ -37,18 +37,27 @@ _UNIT_BY_WORD = {unit.lower(): unit for units in UNITS.values() for unit in unit
 }
 _FILLERS = {"de", "del", "la", "of", "the", "in", "en", "deg", "grados", "measured", "meas"}
 _BATTERY = "(?:battery|batt?|pack|total|cell|terminal|bus|bateria|celda|medid[ao]|avg|actual)*"
-_VOLTAGE = "(?:voltage|volts?|vol|potential|voltaje|tension|spannung|v|u)"
+_VOLTAGE = "(?:voltage|volts?|vol|potential|voltaje|tensi.{0,2}n|spannung|v|u)"
 _CURRENT = "(?:current|curr?|amps?|amperage|corriente|intensidad|amperaje|strom|i)"
 _TEMPERATURE = "(?:temperature|temperatura|temperatur|temp)"
+# Rules out settings, statistics and other circuits, where a header merely mentions a quantity.
+_PLAIN_READING = (
+    "(?!.*(?:set|limit|max|min|aux|target|start|end|cut|open|ref|delta|diff|drop|input|supply|"
+    "charger|shunt|range|balanc|nominal|rated|step|cycle|time|consigna|entrada|\\d))"
+)
+# These count from zero again in each step.
+STEP_TIME = "relativetime|steptime"
 
 # Where several columns could be one quantity, the earlier line wins.
 _VOCABULARY = [
     (quantity, re.compile(pattern))
     for quantity, pattern in (
         ("time_s", "(?:test|total|cumulative|prog|program|run|elapsed|acc)(?:time|duration)"),
-        ("time_s", "tiempo(?:total|transcurrido|prueba|ensayo)|timeelapsed|elapsed|programmzeit"),
-        ("time_s", "time|tiempo|zeit|t|test|timer|uptime|duration|duracion|hora|clock"),
-        ("time_s", "relativetime|steptime"),
+        ("time_s", "tiempo(?:total|transcurrido|prueba|ensayo)|timeelapsed|elapsed"),
+        ("time_s", "progr(?:amm)?(?:zeit|dauer)"),
+        ("time_s", "time|tiempo|zeit|test|timer|uptime|duration|duracion|hora|clock"),
+        ("time_s", "t|(?:time|tiempo)(?:since|from|desde)\\w+|(?:sample|log)time"),
+        ("time_s", STEP_TIME),
         ("time", "unix(?:time|timestamp)?|epoch(?:time)?|(?:time|timestamp|datetime)?utc"),
         ("time", "date(?:and)?time|timestamp|dpttime|(?:absolute|real|system|local)time|ts"),
         ("time", "fechay?hora|marcatiempo|zeitstempel|date|fecha|datum"),
@@ -68,12 +77,14 @@ _VOCABULARY = [
         ("state", "state"),
         ("step", "stepindex|stepid|step|paso|schritt|ns"),
         ("step", "stepnumber|stepno|stepcount|line"),
+        ("voltage_v", f"{_PLAIN_READING}.*(?:voltage|voltaje|tension).*"),
+        ("current_a", f"{_PLAIN_READING}.*(?:current|corriente|intensidad).*"),
     )
 ]
 _OWN_NUMBERED = re.compile(
     r"cell_\d{1,3}_(?:v|[a-z_]+_(?:percent|a|ohm))|temperature_\d{1,2}_c|soc_\w{1,60}_percent"
 )
-_CLOCK_UNIT = re.compile(r"[(\[/ ]\s*((?:d+[ :.])?h+:m+(?:in)?(?::s+)?|m+:s+)[.\w]*\s*[)\]]?$")
+_CLOCK_UNIT = re.compile(r"[(\[/ ]\s*((?:d+[ :.])?h+:m+(?:in)?(?::s+)?|m+:s+)[.:\w]*\s*[)\]]?$")
 _BRACKETED = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|/([^/]*))\s*$")
 
 
@@ -103,10 +114,10 @@ def is_own_column(name: str) -> bool:
 
 def unit_named(text: str) -> str | None:
     """The unit that `text` spells, through brackets and a broken degree sign."""
-    bare = _fold(text).strip(" ()[]")
+    bare = _fold(text).strip(" ()[]").replace(" ", "")
     if bare in CLOCK_UNITS:
         return bare
-    if match := re.fullmatch(r"(?:[^a-z0-9]+|a[^a-z0-9]|deg\w*\W+|i\W+1\W2)([cfk])", bare):
+    if match := re.fullmatch(r"(?:[^a-z0-9]+|a[^a-z0-9]|deg[a-z]*\W*|i\W+1\W2)([cfk])", bare):
         bare = match[1]
     return _UNIT_BY_WORD.get(bare)
 

@@ -28,11 +28,16 @@ _CYCLERS = (
     Instrument("Arbin", ("testtime", "stepindex", "cycleindex", "datetime|datapoint")),
     Instrument(
         "Neware",
-        ("datapoint|recordid|recordindex|recordnumber", "(?:total|cumulative|relative|real)time"),
+        (
+            "datapoint|recordid|recordindex|recordnumber",
+            "(?:total|cumulative|relative|real|absolute)time",
+        ),
         si_units=False,
     ),
     Instrument("BioLogic", ("ecell|ewe", "time")),
-    Instrument("Digatron", ("prog(?:ram)?(?:time|duration)|programmzeit", "status|zustand")),
+    Instrument(
+        "Digatron", ("prog(?:ram)?(?:time|duration)|progr(?:amm)?(?:zeit|dauer)", "status|zustand")
+    ),
     Instrument("Basytec", ("dataset|tstep|tset", "line|command", "u")),
     Instrument("Novonix", ("runtime", "potential", "stepnumber|cyclenumber"), si_units=False),
     ZKETECH,

@@ -46,7 +46,9 @@ class ImportOrder:
 class _CarriedSession(BaseModel):
     name: _Word = ""
     notes: _Text = ""
-    tags: list[Annotated[_Word, Field(min_length=1, max_length=40)]] = Field([], max_length=30)
+    tags: list[Annotated[_Word, Field(min_length=1, max_length=40)]] = Field(
+        default=[], max_length=30
+    )
     simulated: bool = False
 
 
@@ -64,7 +66,7 @@ class _Carried(BaseModel):
     """What our own JSON and Parquet exports bring besides their samples."""
 
     format: Literal["chargedeck-session"] = "chargedeck-session"
-    version: int = Field(FORMAT_VERSION, le=FORMAT_VERSION)
+    version: int = Field(default=FORMAT_VERSION, le=FORMAT_VERSION)
     session: _CarriedSession = _CarriedSession()
     events: list[_CarriedEvent] = []
 
@@ -90,7 +92,7 @@ def import_log(
             staged.append(chunk)
             progress(0.4 + 0.6 * staged.row_count / rows, "Estimating" if estimator else "Storing")
         events = [
-            Event(**event.model_dump() | {"time": event.time.timestamp()})
+            Event(time=event.time.timestamp(), **event.model_dump(exclude={"time"}))
             for event in carried.events
         ]
         new = _new_session(order, log, carried.session, summary.result())

@@ -52,6 +52,10 @@ def filled_width(row: Row) -> int:
     return width
 
 
+def is_outdented(row: Row, indent: int) -> bool:
+    return any(cell.strip() for cell in row[:indent])
+
+
 def _is_value(cell: str) -> bool:
     return is_number(cell) or is_clock(cell) or is_stamp(cell)
 
@@ -114,12 +118,12 @@ def _layout(table: Table, index: int, score: int) -> Layout:
         _refuse_split_decimals(data[0], header)
     width = min(max(width, len(header)), _MAX_COLUMNS)
     indent = next((i for i, cell in enumerate(header) if cell.strip()), 0)
-    if sum(not any(row[:indent]) for row in data) <= len(data) / 2:
+    if sum(not is_outdented(row, indent) for row in data) <= len(data) / 2:
         indent = 0
     sample = [
         (row + [""] * width)[:width]
         for row in data
-        if not any(row[:indent]) and filled_width(row) <= width
+        if not is_outdented(row, indent) and filled_width(row) <= width
     ]
     headers = [cell.strip() for cell in (header + [""] * width)[:width]]
     return Layout(table, headers, start, score, sample, indent)

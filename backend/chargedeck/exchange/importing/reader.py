@@ -5,23 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from chargedeck.battery.columns import Array, Columns, Phase, cell_voltage_names
+from chargedeck.battery.columns import Columns, Phase, cell_voltage_names
 from chargedeck.errors import InvalidInputError, TooLargeError
 from chargedeck.exchange.importing import instruments
-from chargedeck.exchange.importing.assignment import assign, mostly
+from chargedeck.exchange.importing.assignment import assign
 from chargedeck.exchange.importing.headers import dimension, read_header
-from chargedeck.exchange.importing.layout import Layout, find_layouts
+from chargedeck.exchange.importing.layout import find_layouts
 from chargedeck.exchange.importing.log import Log, LogMapping
-from chargedeck.exchange.importing.rows import TIME_QUANTITIES, Progress, RowReader
+from chargedeck.exchange.importing.rows import TIME_QUANTITIES, Progress, RowReader, name_lines
 from chargedeck.exchange.importing.signs import apply_sign
-from chargedeck.exchange.importing.stamps import is_clock
 from chargedeck.exchange.importing.tables import open_tables
-from chargedeck.exchange.importing.timeline import (
-    make_monotonic,
-    name_lines,
-    resolve_dates,
-    unwrap_clock,
-)
+from chargedeck.exchange.importing.timeline import settle_time
 from chargedeck.exchange.importing.values import describe, parser_for
 
 PREVIEW_ROWS = 20_000
@@ -80,8 +74,8 @@ def _read(
             f"Sheet {layout.table.sheet} was read. To read {', '.join(other_sheets)}, choose it."
         )
     _report_rows(log, reader)
+    settle_time(log, layout, mapping, lines)
     _check_assumed_units(log)
-    _settle_time(log, layout, mapping, lines)
     _settle_readings(log)
     log.sign = apply_sign(log.columns, mapping.sign, instrument, layout.preamble, log.warnings)
     if np.isnan(log.columns["current_a"]).all() and not own:
@@ -135,51 +129,6 @@ def _check_assumed_units(log: Log) -> None:
     if assumed:
         guesses = ", ".join(f"{describe(found)} as {found.unit}" for found in assumed)
         log.warnings.append(f"Units are not named, so these are assumed: {guesses}.")
-
-
-def _settle_time(log: Log, layout: Layout, mapping: LogMapping, lines: Array) -> None:
-    columns = log.columns
-    date, time_of_day = columns.pop("date", None), columns.pop("time_of_day", None)
-    clocked = any(
-        found.quantity == "time_s" and mostly(is_clock, layout.cells(found.column - 1))
-        for found in log.found
-    )
-    if date is not None and time_of_day is not None:
-        date[:, :2] += time_of_day[:, None]
-        columns.setdefault("time", date)
-    elif time_of_day is not None and "time_s" not in columns:
-        columns["time_s"], clocked = time_of_day, True
-    certain = True
-    if "time" in columns:
-        columns["time"], certain = resolve_dates(columns["time"], mapping, log.warnings)
-    if mapping.interval_s:
-        columns["time_s"] = np.round(np.arange(len(lines)) * mapping.interval_s, 9)
-    elif clocked:
-        columns["time_s"] = unwrap_clock(columns["time_s"])
-    elif "time_s" not in columns:
-        _elapsed_from_dates(log, lines)
-    make_monotonic(columns, lines, log.warnings)
-    if not certain:
-        del columns["time"]
-        log.warnings.append(
-            "The dates may have the day or the month first, so they are left out; "
-            "give the date order to keep them. Elapsed time is not affected."
-        )
-
-
-def _elapsed_from_dates(log: Log, lines: Array) -> None:
-    time = log.columns["time"]
-    if len(bad := np.flatnonzero(np.isnan(time))):
-        raise InvalidInputError(
-            f"the date at {name_lines(lines[bad].tolist(), len(bad))} does not fit the order of "
-            "day and month; correct the date order, or the file"
-        )
-    log.columns["time_s"] = np.round(time - min(time[0], time[-1]), 6)
-    if np.mean(np.diff(time, prepend=np.inf) == 0) > 0.5 and not (time % 60).any():
-        log.warnings.append(
-            "The times have no seconds, as after saving from a spreadsheet, so many rows share "
-            "one; give the sample interval if you know it."
-        )
 
 
 def _settle_readings(log: Log) -> None:

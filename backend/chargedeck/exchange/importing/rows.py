@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from statistics import median
 
 import numpy as np
 
 from chargedeck.battery.columns import Array, Columns
 from chargedeck.errors import TooLargeError
-from chargedeck.exchange.importing.layout import Layout, filled_width
+from chargedeck.exchange.importing.layout import Layout, filled_width, is_outdented
 from chargedeck.exchange.importing.log import FoundColumn
 from chargedeck.exchange.importing.numbers import is_nothing
 from chargedeck.exchange.importing.tables import Row
@@ -20,6 +21,12 @@ TIME_QUANTITIES = ("time_s", "time", "date", "time_of_day")
 _BATCH_ROWS = 4096
 
 Progress = Callable[[float], None]
+
+
+def name_lines(lines: list[float], count: int) -> str:
+    shown = ", ".join(f"{line:.0f}" for line in lines[:5])
+    more = f" and {count - 5:,} more" if count > 5 else ""
+    return f"line{'s' * (count > 1)} {shown}{more}"
 
 
 @dataclass
@@ -59,21 +66,23 @@ class RowReader:
                     progress((part + layout.table.fraction_read(batch[-1][0])) / len(layouts))
         names = list(batches[0]) if batches else ["line"]
         columns = {
-            name: np.concatenate([batch.pop(name) for batch in batches] or [[]]) for name in names
+            name: np.concatenate([batch.pop(name) for batch in batches] or [np.zeros(0)])
+            for name in names
         }
         return columns, columns.pop("line")
 
     def _data_rows(self, layout: Layout) -> Iterator[tuple[int, Row]]:
         table, width, indent = layout.table, len(layout.headers), layout.indent
-        # A text row that stops early was cut off, unless its writer always drops empty cells.
-        usual = min(map(len, (row for row in table.head[-20:-1] if row)), default=0)
-        shortest = min(usual, max(found.column for found in self.parsers)) if table.separator else 0
+        # A line that stops before the readings was cut off, unless most lines do.
+        readings = [f.column for f in self.parsers if f.quantity in ("voltage_v", "current_a")]
+        usual = median([len(row) for row in table.head[layout.start :] if filled_width(row)] or [0])
+        shortest = min(usual, max(readings, default=0)) if table.separator else 0
         rows = chain(table.head[layout.start :], table.rest)
         for line, row in enumerate(rows, start=layout.start + table.first_line):
             filled = filled_width(row)
             if not filled:
                 continue
-            if indent and any(row[:indent]):
+            if indent and is_outdented(row, indent):
                 self.summaries += 1
             elif filled > width or len(row) < shortest:
                 self.skipped.add([line])

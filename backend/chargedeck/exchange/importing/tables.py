@@ -51,7 +51,7 @@ class Table:
     first_line: int = 1
 
 
-def check_size(size_bytes: int, what: str = "the file") -> None:
+def _check_size(size_bytes: int, what: str = "the file") -> None:
     if size_bytes > MAX_FILE_BYTES:
         raise TooLargeError(
             f"{what} is over the limit of {MAX_FILE_BYTES // 1_000_000} MB; "
@@ -63,7 +63,7 @@ def check_size(size_bytes: int, what: str = "the file") -> None:
 def open_tables(path: Path) -> Iterator[list[Table]]:
     with ExitStack() as stack:
         try:
-            check_size(path.stat().st_size)
+            _check_size(path.stat().st_size)
             stream: IO[bytes] = stack.enter_context(path.open("rb"))
         except OSError as error:
             raise InvalidInputError(f"cannot be opened: {error.strerror}") from error
@@ -96,7 +96,7 @@ def _unpacked(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
     if not magic.startswith(b"PK\x03\x04"):
         return stream
     archive = stack.enter_context(zipfile.ZipFile(stream))
-    check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked, the file")
+    _check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked, the file")
     if "[Content_Types].xml" in archive.namelist():
         return stream
     members = [
@@ -118,7 +118,7 @@ def _spill(packed: IO[bytes], stack: ExitStack) -> IO[bytes]:
     with packed:
         while block := packed.read(1 << 20):
             spilled.write(block)
-            check_size(spilled.tell(), "unpacked, the file")
+            _check_size(spilled.tell(), "unpacked, the file")
     return spilled
 
 
@@ -204,7 +204,7 @@ def _sheets(stream: IO[bytes], stack: ExitStack) -> list[Table]:
     import openpyxl
 
     with zipfile.ZipFile(stream) as archive:
-        check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked, the file")
+        _check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked, the file")
     with warnings.catch_warnings(action="ignore"):
         workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
     stack.callback(workbook.close)
@@ -212,7 +212,7 @@ def _sheets(stream: IO[bytes], stack: ExitStack) -> list[Table]:
     for sheet in workbook.worksheets[:_MAX_SHEETS]:
         count = sheet.max_row or 1_048_576
         # Some instruments declare a size of one cell.
-        sheet.reset_dimensions()  # type: ignore[attr-defined]
+        sheet.reset_dimensions()
         rows = (list(map(_cell, row)) for row in sheet.iter_rows(values_only=True))
         tables.append(_table(rows, count, "workbook", sheet=sheet.title))
     return tables
@@ -221,7 +221,7 @@ def _sheets(stream: IO[bytes], stack: ExitStack) -> list[Table]:
 def _parquet(stream: IO[bytes]) -> Table:
     file = require_pyarrow().parquet.ParquetFile(stream)
     groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
-    check_size(sum(group.total_byte_size for group in groups), "unpacked, the file")
+    _check_size(sum(group.total_byte_size for group in groups), "unpacked, the file")
     about = msgspec.json.decode((file.schema_arrow.metadata or {}).get(ABOUT_KEY, b"{}"), type=dict)
     rows = (
         list(map(_cell, row))

@@ -24,6 +24,7 @@ _BYTE_ORDER_MARKS = (
 _SPACED_CELL = re.compile(
     r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+|[^ \t]+(?: [(\[][^)\]]{0,12}[)\]])?'
 )
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _LABELLED_CELL = re.compile(r"(?<!\w)([^\W\d][\w()\[\]]{0,30}) ?[:=] ?(-?\d+(?:\.\d+)?[^\s,;]*)")
 
 
@@ -59,6 +60,8 @@ def lines(text: io.TextIOWrapper) -> Iterator[str]:
             raise InvalidInputError(
                 f"a line is longer than {MAX_LINE_CHARACTERS:,} characters; a log has a row a line"
             )
+        if "\x1b" in line:
+            line = _TERMINAL_COLOUR.sub("", line)
         yield line.rstrip("\n").replace("\0", "")
 
 

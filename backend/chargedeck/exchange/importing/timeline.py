@@ -1,71 +1,94 @@
 """From a log's time columns to `time` in UTC and a `time_s` that never falls."""
 
-import datetime as dt
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+import re
+from dataclasses import replace
 
 import numpy as np
 
 from chargedeck.battery.columns import Array, Columns, Flag
 from chargedeck.errors import InvalidInputError
-from chargedeck.exchange.importing.log import LogMapping
-from chargedeck.exchange.importing.stamps import DAY_S
-
-# Clocks change on the quarter hour everywhere, so one look-up serves that long.
-_ZONE_STEP_S = 900
-
-
-def resolve_dates(stamps: Array, mapping: LogMapping, warnings: list[str]) -> tuple[Array, bool]:
-    """UTC from the rows of `parse_stamp`, and whether the order of day and month is certain."""
-    day_first, month_first, offset_s = stamps.T
-    if mapping.date_order:
-        written, certain = day_first if mapping.date_order == "day-first" else month_first, True
-    else:
-        # The wrong order gives impossible dates, or leaps a month at midnight.
-        costs = [(np.isnan(each).sum(), _span(each)) for each in (day_first, month_first)]
-        written = day_first if costs[0] <= costs[1] else month_first
-        certain = costs[0] != costs[1] or np.array_equal(day_first, month_first, equal_nan=True)
-    unzoned = np.isnan(offset_s) & ~np.isnan(written)
-    utc = written - np.nan_to_num(offset_s)
-    if unzoned.any() and mapping.timezone:
-        utc[unzoned] = _from_local(written[unzoned], mapping.timezone)
-    elif unzoned.any() and certain:
-        warnings.append("The dates name no time zone and are read as UTC; give one to change that.")
-    return utc, certain
+from chargedeck.exchange.importing.assignment import mostly
+from chargedeck.exchange.importing.dates import resolve_dates
+from chargedeck.exchange.importing.headers import STEP_TIME, UNITS, read_header
+from chargedeck.exchange.importing.layout import Layout
+from chargedeck.exchange.importing.log import FoundColumn, Log, LogMapping
+from chargedeck.exchange.importing.rows import name_lines
+from chargedeck.exchange.importing.stamps import DAY_S, is_clock
+from chargedeck.exchange.importing.values import describe
 
 
-def _span(times: Array) -> float:
-    return float(np.abs(np.diff(times[~np.isnan(times)])).sum().round())
+def settle_time(log: Log, layout: Layout, mapping: LogMapping, lines: Array) -> None:
+    columns = log.columns
+    date, time_of_day = columns.pop("date", None), columns.pop("time_of_day", None)
+    if date is not None and time_of_day is not None:
+        date[:, :2] += time_of_day[:, None]
+        columns.setdefault("time", date)
+    certain = True
+    if "time" in columns:
+        columns["time"], certain = resolve_dates(columns["time"], mapping, log.warnings)
+    if mapping.interval_s:
+        columns["time_s"] = np.round(np.arange(len(lines)) * mapping.interval_s, 9)
+    elif elapsed := next((found for found in log.found if found.quantity == "time_s"), None):
+        _mend_elapsed(log, elapsed, layout, mapping)
+    elif "time" in columns:
+        _elapsed_from_dates(log, lines)
+    elif time_of_day is not None:
+        columns["time_s"] = _unwrap_clock(time_of_day)
+    _make_monotonic(columns, lines, log.warnings)
+    if not certain:
+        del columns["time"]
+        log.warnings.append(
+            "The dates may have the day or the month first, so they are left out; "
+            "give the date order to keep them. Elapsed time is not affected."
+        )
 
 
-def _from_local(local_s: Array, zone_name: str) -> Array:
-    try:
-        zone = ZoneInfo(zone_name)
-    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+def _mend_elapsed(log: Log, found: FoundColumn, layout: Layout, mapping: LogMapping) -> None:
+    columns, header = log.columns, read_header(found.header)
+    time_s = columns["time_s"]
+    falls = np.diff(time_s, prepend=time_s[0]) < 0
+    per_step = re.fullmatch(STEP_TIME, header.key) or (log.format, header.key) == ("Neware", "time")
+    chosen_units = [choice.unit for choice in mapping.columns.values() if choice]
+    is_unlabelled = header.unit is None and found.unit not in chosen_units
+    if per_step and falls.any():
+        if "step" in columns:
+            falls |= np.abs(np.diff(columns["step"], prepend=columns["step"][0])) > 0
+        columns["time_s"] = np.round(time_s + np.cumsum(falls * np.roll(time_s, 1)), 9)
+        log.warnings.append(f"The time in {describe(found)} restarts each step, so it is added up.")
+    elif mostly(is_clock, layout.cells(found.column - 1)):
+        columns["time_s"] = _unwrap_clock(time_s)
+    elif is_unlabelled and "time" in columns and not falls.any():
+        _check_unit_against_dates(log, found)
+
+
+def _check_unit_against_dates(log: Log, found: FoundColumn) -> None:
+    """A Maccor's unlabelled test time is in seconds, minutes or hours, as its operator chose."""
+    time_s, dated_s = log.columns["time_s"], np.diff(log.columns["time"][[0, -1]])[0]
+    for unit, worth in UNITS["time"].items():
+        if found.unit == "s" and abs((time_s[-1] - time_s[0]) * worth - dated_s) < 0.2 * dated_s:
+            log.columns["time_s"] = time_s * worth
+            log.found[log.found.index(found)] = replace(found, unit=unit, unit_assumed=False)
+            if unit != "s":
+                log.warnings.append(f"The dates show that {describe(found)} is in {unit}.")
+            return
+
+
+def _elapsed_from_dates(log: Log, lines: Array) -> None:
+    time = log.columns["time"]
+    if len(bad := np.flatnonzero(np.isnan(time))):
         raise InvalidInputError(
-            f"{zone_name!r} is not a time zone; use a name such as Europe/Madrid or UTC"
-        ) from error
-    steps, step_of_row = np.unique(local_s // _ZONE_STEP_S, return_inverse=True)
-    epoch = dt.datetime(1970, 1, 1, tzinfo=zone)
-    walls = [epoch + dt.timedelta(seconds=step * _ZONE_STEP_S) for step in steps.tolist()]
-    first_pass, second_pass = (
-        local_s
-        - np.array(
-            [
-                (wall.replace(fold=fold).utcoffset() or dt.timedelta()).total_seconds()
-                for wall in walls
-            ]
-        )[step_of_row]
-        for fold in (0, 1)
-    )
-    utc: Array = first_pass
-    # In the hour that autumn repeats, a row that would go back belongs to the second pass.
-    for row in np.flatnonzero(second_pass > first_pass):
-        if row and utc[row] < utc[row - 1]:
-            utc[row] = second_pass[row]
-    return utc
+            f"the date at {name_lines(lines[bad].tolist(), len(bad))} does not fit the order of "
+            "day and month; correct the date order, or the file"
+        )
+    log.columns["time_s"] = np.round(time - min(time[0], time[-1]), 6)
+    if np.mean(np.diff(time, prepend=np.inf) == 0) > 0.4 and not (time % 60).any():
+        log.warnings.append(
+            "The times have no seconds, as after saving from a spreadsheet, so many rows share "
+            "one; give the sample interval if you know it."
+        )
 
 
-def unwrap_clock(time_s: Array) -> Array:
+def _unwrap_clock(time_s: Array) -> Array:
     """Continue a time of day past midnight, and minutes and seconds past the hour."""
     period = 3600 if time_s.max() < 3600 else DAY_S
     wraps = (np.diff(time_s, prepend=time_s[0]) < -0.9 * period) & (time_s.max() < period)
@@ -73,7 +96,7 @@ def unwrap_clock(time_s: Array) -> Array:
     return unwrapped
 
 
-def make_monotonic(columns: Columns, lines: Array, warnings: list[str]) -> None:
+def _make_monotonic(columns: Columns, lines: Array, warnings: list[str]) -> None:
     """Keep every row, and say where time ran backwards."""
     steps = np.diff(columns["time_s"])
     if not (steps < 0).any():
@@ -105,9 +128,3 @@ def make_monotonic(columns: Columns, lines: Array, warnings: list[str]) -> None:
         f"Time runs backwards at {name_lines(lines[backwards].tolist(), len(backwards))}. "
         "Every row is kept, in the file's order, and time goes on from the row before."
     )
-
-
-def name_lines(lines: list[float], count: int) -> str:
-    shown = ", ".join(f"{line:.0f}" for line in lines[:5])
-    more = f" and {count - 5:,} more" if count > 5 else ""
-    return f"line{'s' * (count > 1)} {shown}{more}"

@@ -27,7 +27,7 @@ from chargedeck.exchange.importing.stamps import (
 Parser = Callable[[Sequence[str]], Array]
 
 _PHASES = {phase.label: float(phase) for phase in Phase}
-_DISCHARGING = re.compile(r"^d$|^d-|dis|dch|dsc|dsg|desc|entl|^ela$")
+_DISCHARGING = re.compile(r"^d$|^d-|disch|dis$|dch|dsc|dsg|desc|entl|^ela$")
 _CHARGING = re.compile(r"^c$|^c-|cha|chg|carg|^lad")
 _SPREADSHEET_EPOCH_DAYS = 25_569
 

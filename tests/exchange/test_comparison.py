@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from chargedeck.exchange.comparison import compare_sessions
+from chargedeck.storage.records import NewSession
+from tests.exchange.recordings import START, charge, store_session
+
+
+def test_the_table_says_how_each_differs_from_the_first(url, store):
+    ids = [store_session(store, charge(600, 1.0)), store_session(store, charge(300, 2.0))]
+    table = {row.key: row for row in compare_sessions(url, ids, 100).table}
+    assert table["duration_s"].differences == [0, -3000]
+    assert table["charged_ah"].values == pytest.approx([5980 / 3600, 2 * 2980 / 3600])
+    assert table["time_to_80_percent_s"].values == pytest.approx([4800, 2400], abs=10)
+    assert table["end_spread_v"].values == pytest.approx([0.02, 0.02])
+    assert "discharged_ah" not in table
+
+
+def test_thinning_keeps_a_spike_and_the_gap_and_starts_from_zero(url, store):
+    columns = charge(5000)
+    columns["time_s"] += 1e6
+    columns["current_a"][1234] = 9
+    curves = compare_sessions(url, [store_session(store, columns)], 100).sessions[0].curves
+    assert len(curves.elapsed_s) <= 101
+    assert curves.elapsed_s[curves.current_a.index(9)] == 12_340
+    assert (curves.elapsed_s[0], curves.net_ah[0]) == (0, 0)
+    assert curves.elapsed_s.count(None) == 1
+
+
+def test_a_session_without_samples_compares_as_empty(url, store):
+    empty = store.sessions.create(NewSession(kind="cc-cv", started_at=START)).id
+    comparison = compare_sessions(url, [empty, store_session(store, charge())], 100)
+    assert comparison.sessions[0].curves.voltage_v == []
+    (curve,) = comparison.sessions[1].dq_dv
+    assert np.median(curve.ah_per_v) == pytest.approx(6000 / 3600 / 1.4, rel=0.03)
