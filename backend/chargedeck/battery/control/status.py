@@ -31,8 +31,8 @@ class AlarmStatus(View):
     cell: int | None = None
     value: float | None = None
     limit: float | None = None
-    time: float | None = Field(None, description="UTC, in seconds since 1970")
-    active: bool = Field(True, description="Its cause is still there")
+    time: float | None = Field(default=None, description="UTC, in seconds since 1970")
+    active: bool = Field(default=True, description="Its cause is still there")
     acknowledged: bool = False
 
 
@@ -114,7 +114,7 @@ class ProgramResult(View):
     feeds: Literal["health", "fit"] | None = None
     capacity_ah: float | None = None
     energy_wh: float | None = None
-    capacity_percent: float | None = Field(None, description="Of the rated capacity")
+    capacity_percent: float | None = Field(default=None, description="Of the rated capacity")
     cycle_capacities_ah: list[float] = []
     resistance_ohm: float | None = None
     cell_resistances_ohm: list[float] = []

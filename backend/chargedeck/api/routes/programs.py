@@ -1,0 +1,88 @@
+"""The presets that a station can run, their predicted course, and users' saved programs."""
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from chargedeck.api.access import Operator, Viewer
+from chargedeck.api.deps import HubDep, JobsDep, RecordId, StationId, StoreDep
+from chargedeck.battery.control.catalogue import Catalogue, catalogue
+from chargedeck.battery.control.preview import Preview, preview
+from chargedeck.battery.control.programs import Program
+from chargedeck.battery.control.status import View
+from chargedeck.battery.control.steps import PRINTABLE, Request
+from chargedeck.errors import ConflictError
+from chargedeck.storage.records import SavedProgram
+
+router = APIRouter(tags=["programs"])
+
+_NO_BATTERY = "this station has no battery: put one on it first"
+
+
+class PreviewRequest(Request):
+    program: Program
+
+
+class SavedProgramRequest(Request):
+    """Its limits are checked when it is previewed or started, since they depend on the battery."""
+
+    name: str = Field(min_length=1, max_length=100, pattern=PRINTABLE)
+    program: Program
+
+
+class SavedProgramView(View):
+    id: int
+    name: str
+    program: Program
+
+
+def _view(saved: SavedProgram) -> SavedProgramView:
+    return SavedProgramView.model_validate(saved, from_attributes=True)
+
+
+@router.get("/stations/{station_id}/programs")
+async def list_presets(station_id: StationId, hub: HubDep, _: Viewer) -> Catalogue:
+    """Every preset with its defaults and ranges for this battery, or why it cannot run here."""
+    info, pack, sample, cell_soc_percent, settings = await hub.setup(station_id)
+    if pack is None:
+        raise ConflictError(_NO_BATTERY)
+    return catalogue(pack, info, settings, sample, min(cell_soc_percent or (), default=None))
+
+
+@router.post("/stations/{station_id}/preview")
+async def preview_program(
+    station_id: StationId, request: PreviewRequest, hub: HubDep, jobs: JobsDep, _: Viewer
+) -> Preview:
+    """Predict a program's curves and duration from the battery's model. No device is touched."""
+    info, pack, sample, cell_soc_percent, settings = await hub.setup(station_id)
+    if pack is None:
+        raise ConflictError(_NO_BATTERY)
+    return await jobs.call(preview, request.program, pack, info, settings, sample, cell_soc_percent)
+
+
+@router.get("/programs")
+def list_programs(store: StoreDep, _: Viewer) -> list[SavedProgramView]:
+    return [_view(saved) for saved in store.programs.all()]
+
+
+@router.post("/programs", status_code=201)
+def save_program(request: SavedProgramRequest, store: StoreDep, _: Operator) -> SavedProgramView:
+    return _view(store.programs.create(**request.model_dump(mode="json", exclude_none=True)))
+
+
+@router.get("/programs/{program_id}")
+def get_program(program_id: RecordId, store: StoreDep, _: Viewer) -> SavedProgramView:
+    return _view(store.programs.get(program_id))
+
+
+@router.put("/programs/{program_id}")
+def replace_program(
+    program_id: RecordId, request: SavedProgramRequest, store: StoreDep, _: Operator
+) -> SavedProgramView:
+    values = request.model_dump(mode="json", exclude_none=True)
+    return _view(store.programs.update(program_id, **values))
+
+
+@router.delete("/programs/{program_id}", status_code=204)
+def delete_program(program_id: RecordId, store: StoreDep, _: Operator) -> None:
+    """Sessions keep their own copy of the program that they ran."""
+    store.programs.delete(program_id)

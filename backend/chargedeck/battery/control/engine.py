@@ -1,0 +1,329 @@
+"""One sample's way through protection, diagnosis, the program and the balancer."""
+
+from chargedeck.battery.control.admission import check_voltages
+from chargedeck.battery.control.alarms import Alarm, fault
+from chargedeck.battery.control.balancing import Situation
+from chargedeck.battery.control.decision import ControlEvent, Ending, Estimate, Severity
+from chargedeck.battery.control.diagnosis import device_faults
+from chargedeck.battery.control.envelope import Envelope
+from chargedeck.battery.control.memory import Memory
+from chargedeck.battery.control.protection import Activity, hold_temperatures_c, rules
+from chargedeck.battery.control.results import TESTS
+from chargedeck.battery.control.run import Run
+from chargedeck.battery.control.settings import ControlSettings
+from chargedeck.battery.control.stages import Stage
+from chargedeck.battery.control.words import ENDINGS, describe
+from chargedeck.errors import InvalidInputError
+from chargedeck_bridge.model import Outputs, Sample
+
+_AFTERMATH_SAMPLES = 6
+_ACTIVITIES: tuple[Activity, ...] = ("charge", "discharge", "rest")
+# Some supplies end a charge themselves, once the current is this small.
+_OWN_CUTOFF_A = 0.12
+
+
+class Engine:
+    """Changes `memory` and collects `events`. The supervisor turns both into a decision."""
+
+    def __init__(self, envelope: Envelope, settings: ControlSettings, memory: Memory) -> None:
+        self.envelope, self.memory = envelope, memory
+        self.events: list[ControlEvent] = []
+        self.ended: Ending | None = None
+        self.balance_currents_a: tuple[float, ...] | None = None
+        self.configure(settings)
+
+    def configure(self, settings: ControlSettings) -> None:
+        self.settings = settings
+        envelope, protection = self.envelope, settings.protection
+        self.hold_c, self.resume_c = hold_temperatures_c(envelope, protection)
+        self._rules = {activity: rules(envelope, protection, activity) for activity in _ACTIVITIES}
+
+    def step(self, sample: Sample, estimate: Estimate | None, asked: Outputs) -> None:
+        """`asked` is what the devices were last told."""
+        memory, run, readings = self.memory, self.memory.run, self.memory.readings
+        probes = run.probes if run and memory.state != "idle" else 0
+        if not readings.take(sample, self.envelope, probes):
+            return
+        if estimate is not None:
+            memory.soc_percent = estimate.soc_percent
+        measured = self._observe(sample, estimate, asked)
+        self._protect(sample, asked)
+        if run and memory.state == "running":
+            self._drive(run, sample, asked, measured)
+
+    def say(self, code: str, message: str, **data: float | str | None) -> None:
+        self.events.append(ControlEvent("program", "info", code, message, data))
+
+    def trip(self, alarm: Alarm) -> None:
+        """Everything off, until a person resumes."""
+        memory = self.memory
+        memory.alarms.post(alarm, memory.readings.time, self.events)
+        memory.aftermath = _AFTERMATH_SAMPLES
+        if memory.state != "idle":
+            memory.state = "fault"
+            memory.balancer.halt()
+
+    def end(self, run: Run, ending: Ending, reason: str, message: str) -> None:
+        memory = self.memory
+        memory.state, memory.ending, memory.protection.held = "idle", ending, False
+        run.end_reason, run.end_message, self.ended = reason, message, ending
+        memory.balancer.halt()
+        self.say(ending if ending != "fault" else "failed", message, reason=reason)
+
+    def switch_on(self, run: Run, from_off: bool = True) -> None:
+        """Begin or go on with the present stage, with a soft start."""
+        memory, stage, regulator = self.memory, run.stage, self.memory.regulator
+        run.disturb()
+        if stage.charges:
+            regulator.enter(stage, self.envelope, from_off)
+            if run.unverified:
+                regulator.precharging = True
+            elif from_off and not memory.readings.dark:
+                nothing_read = Sample(seq=0, time=0.0, time_s=0.0)
+                self._regulate(stage, nothing_read)
+            regulator.set_outputs(self.envelope)
+        elif from_off or stage.regulation != "discharge":
+            regulator.current.jump(stage.current_a)
+        else:
+            regulator.current.head_for(stage.current_a, self.envelope.can.current_step_a)
+
+    def may_balance(self, run: Run) -> bool:
+        """A test's discharge is left alone, so that it measures each cell as it is."""
+        if self.envelope.balancing_mode == "none":
+            return False
+        stage = run.stage
+        if stage.regulation == "balance":
+            return True
+        if self.envelope.balancing_mode == "assist" or run.kind in TESTS:
+            return self.settings.balancing.enabled and self.fills(stage)
+        return self.settings.balancing.enabled
+
+    def fills(self, stage: Stage) -> bool:
+        """Whether the stage can wait at its voltage for the cells to become level."""
+        if self.envelope.balancing_mode == "assist":
+            # Lower down, a BMS does not bleed.
+            high_v = self.envelope.pack.limits.charge_voltage_v - 0.16 * self.envelope.series
+            return stage.cutoff_a is not None and stage.voltage_v >= high_v
+        return stage.cutoff_a is not None
+
+    def _observe(self, sample: Sample, estimate: Estimate | None, asked: Outputs) -> bool:
+        """True if the spread between the cells could be measured."""
+        memory, envelope, settings = self.memory, self.envelope, self.settings.balancing
+        readings, balancer, ledger = memory.readings, memory.balancer, memory.balancer.ledger
+        in_series = len(readings.cells_v) > 1
+        was_flowing = bool(ledger.transfer or ledger.bleeding)
+        if in_series:
+            self.balance_currents_a = ledger.observe(
+                sample, readings, envelope, asked.balance, settings.bleed_current_a
+            )
+        if not (readings.has_voltage and readings.has_current):
+            return False
+        commanded = envelope.balancing_mode == "command"
+        upset = commanded and (was_flowing or self.balance_currents_a is not None)
+        tapering = asked.charge and memory.regulator.in_cv
+        memory.resistances.observe(readings, envelope, tapering, upset)
+        if not in_series or (commanded and (asked.balance or self.balance_currents_a)):
+            return False
+        socs = estimate.cell_soc_percent if estimate else None
+        by_soc = settings.criterion == "soc"
+        balancer.spread.measure(readings, envelope, memory.resistances, socs, by_soc)
+        return True
+
+    def _activity(self) -> Activity:
+        memory, run = self.memory, self.memory.run
+        if run and memory.state != "idle" and run.stage.drives:
+            return "charge" if run.stage.charges else "discharge"
+        if abs(memory.readings.current_a) > 5 * self.envelope.idle_current_a:
+            return "charge" if memory.readings.current_a > 0 else "discharge"
+        return "rest"
+
+    def _protect(self, sample: Sample, asked: Outputs) -> None:
+        memory, envelope = self.memory, self.envelope
+        readings, alarms = memory.readings, memory.alarms
+        table = self._rules[self._activity()]
+        passed, gone = memory.protection.judge(readings, table, envelope.series)
+        for code in gone:
+            alarms.clear(code)
+        for rule, alarm in passed:
+            if alarm.severity == "fault" and rule.stops and memory.state == "running":
+                self.trip(alarm)
+            elif not memory.aftermath or alarm.code in alarms.standing:
+                alarms.post(alarm, readings.time, self.events)
+        if memory.aftermath:
+            memory.aftermath -= 1
+        elif memory.state == "idle" and sample.alarms and (reason := device_faults(sample)):
+            warning = Alarm("device-alarm", "warning", f"A device reports {reason}", active=True)
+            alarms.post(warning, readings.time, self.events)
+        if alarms.standing and not sample.alarms:
+            alarms.clear("device-alarm")
+        driving = asked.charge or asked.load or asked.discharge_switch
+        awaited = memory.diagnosis.awaiting_off and not driving
+        if awaited and (stuck := memory.diagnosis.check_off(sample, readings, envelope)):
+            self.trip(stuck)
+
+    def _drive(self, run: Run, sample: Sample, asked: Outputs, measured: bool) -> None:
+        memory, envelope = self.memory, self.envelope
+        readings, regulator, stage = memory.readings, memory.regulator, run.stage
+        if lost := memory.diagnosis.check_sensors(sample, readings, envelope, run.probes):
+            return self.trip(lost)
+        if self._holds_for_temperature(run):
+            return None
+        if run.unverified and readings.has_voltage and not self._verify(run):
+            return None
+        run.account(readings, regulator.precharging and stage.charges)
+        if run.kind in TESTS and readings.has_voltage and readings.has_current:
+            on = bool(asked.charge or asked.load or asked.discharge_switch)
+            memory.notes.observe(run, readings, envelope, on, memory.soc_percent)
+
+        if asked.charge and self._charger_ended_it(run, sample):
+            return self._finish_stage(run, "cutoff-current")
+        # A reference rises only on what was just seen.
+        if readings.has_voltage:
+            regulator.advance(readings.dt_s, self.settings.protection.ramp_s)
+            if stage.charges and run.now.pulse_on:
+                self._regulate(stage, sample)
+        if asked.charge or asked.load or asked.discharge_switch:
+            floating = regulator.near_voltage or regulator.voltage.moving
+            if alarm := memory.diagnosis.check_devices(sample, readings, envelope, asked, floating):
+                return self.trip(alarm)
+
+        cell_ohm = memory.resistances.working_ohm(envelope)
+        levelling = self._balance(run, sample, measured, cell_ohm)
+        if alarm := run.backstop(envelope, self.settings.protection, cell_ohm):
+            return self._fail(run, alarm)
+        slope = memory.protection.slope_c_per_min
+        reason = run.ending(
+            readings, envelope, regulator, memory.soc_percent, slope, cell_ohm, levelling
+        )
+        if stage.regulation == "balance" and not levelling:
+            reason = "level"
+        if reason:
+            return self._finish_stage(run, reason)
+        if stage.charges:
+            if stage.period_s:
+                run.follow_pulse(readings.dt_s)
+            regulator.set_outputs(envelope)
+        return None
+
+    def _regulate(self, stage: Stage, sample: Sample) -> None:
+        memory = self.memory
+        readings, regulator = memory.readings, memory.regulator
+        hidden_v = memory.balancer.hidden_top_v(readings)
+        was_precharging = regulator.precharging
+        regulator.observe(stage, sample, readings, self.envelope, memory.resistances, hidden_v)
+        if regulator.precharging and not was_precharging:
+            name = readings.cell_name(readings.low_v, self.envelope.series)
+            self.say("precharge", f"Precharging, because {name} is at {readings.low_v:.2f} V")
+
+    def _verify(self, run: Run) -> bool:
+        """Judge a battery that only became visible when the supply went on."""
+        try:
+            check_voltages(self.memory.readings, self.envelope, run.stage)
+        except InvalidInputError as error:
+            text = str(error)
+            self._fail(run, fault(str(error.details["code"]), text[0].upper() + text[1:]))
+            return False
+        run.unverified = False
+        # An open circuit also reads the set voltage, so a battery must first take some current.
+        self.memory.regulator.collapsed = True
+        return True
+
+    def _charger_ended_it(self, run: Run, sample: Sample) -> bool:
+        cutoff_a, tail_a = run.stage.cutoff_a, run.now.tail_a
+        if sample.output_on is not False or sample.alarms or cutoff_a is None or tail_a is None:
+            return False
+        regulator = self.memory.regulator
+        by_itself = regulator.was_on and regulator.at_voltage and not regulator.limiter.holding
+        return by_itself and tail_a <= max(cutoff_a, _OWN_CUTOFF_A)
+
+    def _holds_for_temperature(self, run: Run) -> bool:
+        protection, readings = self.memory.protection, self.memory.readings
+        if protection.hold_changes(readings, self.hold_c, self.resume_c):
+            if protection.held:
+                self.memory.balancer.halt()
+                code, what = "temperature-hold", f"held until it cools to {self.resume_c:g} °C"
+            else:
+                self.switch_on(run)
+                code, what = "temperature-resumed", "the step goes on"
+            message = f"The battery is at {readings.hottest_c:g} °C: {what}"
+            data: dict[str, float | str | None] = {"value": readings.hottest_c}
+            severity: Severity = "warning" if protection.held else "info"
+            self.events.append(ControlEvent("protection", severity, code, message, data))
+            return True
+        return protection.held
+
+    def _balance(self, run: Run, sample: Sample, measured: bool, cell_ohm: float) -> bool:
+        """True while the stage must wait for the cells to become level."""
+        memory, stage, balancer = self.memory, run.stage, self.memory.balancer
+        if not self.may_balance(run):
+            balancer.halt()
+            return False
+        regulator, settings = memory.regulator, self.settings.balancing
+        # The soft start is where each cell's resistance is measured.
+        if stage.drives and run.now.steady_s < self._undisturbed_s():
+            balancer.command = None
+            return balancer.busy
+        alone = stage.regulation == "balance"
+        tail_a, cutoff_a = run.now.tail_a, stage.cutoff_a
+        low = tail_a is not None and cutoff_a is not None and tail_a <= self._tail_a(cutoff_a)
+        finishing = alone or (low and regulator.in_cv)
+        situation = Situation(stage.regulation == "discharge", finishing, alone, cell_ohm)
+        readings = memory.readings
+        if alarm := balancer.step(
+            sample, readings, self.envelope, settings, situation, measured, self.events
+        ):
+            memory.alarms.post(alarm, readings.time, self.events)
+        if balancer.stand == "level" and finishing:
+            return not measured or balancer.wants_start(settings, alone or balancer.engaged)
+        return balancer.busy
+
+    def _undisturbed_s(self) -> float:
+        return self.settings.protection.ramp_s + 5 * self.memory.readings.pace_s
+
+    def _tail_a(self, cutoff_a: float) -> float:
+        """A held cell passes on the balancer's current, which may well exceed the cut-off."""
+        ledger = self.memory.balancer.ledger
+        return cutoff_a + 1.5 * (ledger.current_a or self.settings.balancing.bleed_current_a)
+
+    def _fail(self, run: Run, alarm: Alarm) -> None:
+        self.trip(alarm)
+        run.record(alarm.code)
+        self.end(run, "fault", alarm.code, alarm.message)
+
+    def _finish_stage(self, run: Run, reason: str) -> None:
+        before, balancer = run.stage, self.memory.balancer
+        unlevel = balancer.stand == "gave-up"
+        if unlevel and reason in ("cutoff-current", "level"):
+            reason = "not-level"
+        run.record(reason)
+        if self._owes_balancing(run, reason):
+            run.stages.append(Stage("balance", ""))
+        if not run.move_on(reason):
+            if before.regulation == "rest" and len(run.records) > 1:
+                reason = run.records[-2].reason
+            words = ENDINGS[reason]
+            if reason == "cutoff-current" and balancer.engaged:
+                words += ", and the cells are level"
+            self.end(run, "finished", reason, f"Finished: {words}.")
+            return
+        stage = run.stage
+        if unlevel and stage.regulation == "discharge":
+            balancer.stand, balancer.finishing_s, balancer.worked_s = "level", 0.0, 0.0
+        words = describe(stage, self.envelope.can.max_load_current_a is not None)
+        self.say("step", f"Step {run.index + 1}. {words}", step=run.index + 1, reason=reason)
+        goes_on = before.drives and before.charges == stage.charges and not before.period_s
+        self.switch_on(run, from_off=not goes_on)
+
+    def _owes_balancing(self, run: Run, reason: str) -> bool:
+        """A program that ran its course ends level, where that needs no charger."""
+        balancer, stage = self.memory.balancer, run.stage
+        return (
+            run.index == len(run.stages) - 1
+            and stage.drives
+            and stage.repeat is None
+            and reason in ("voltage", "soc")
+            and self.envelope.balancing_mode != "assist"
+            and self.may_balance(run)
+            and balancer.engaged
+            and balancer.stand != "gave-up"
+        )

@@ -1,0 +1,137 @@
+"""The part of each sample that control may trust."""
+
+import math
+
+from msgspec import Struct
+
+from chargedeck.battery.control.envelope import Envelope
+from chargedeck_bridge.model import Sample
+
+_PLAUSIBLE_C = (-40.0, 150.0)
+_PLAUSIBLE_CELL_V = (0.05, 5.5)
+# A bench supply that is off may read this instead of the battery.
+_DARK_V = 0.1
+_NEVER_S = -1e18
+
+
+class Readings(Struct):
+    """The last sound value of each quantity, and the `time_s` at which it was read."""
+
+    time_s: float = _NEVER_S
+    time: float | None = None
+    dt_s: float = 0.0
+    # The usual time between samples.
+    pace_s: float = 0.0
+
+    voltage_at_s: float = _NEVER_S
+    # The battery's own reading: the sum of its cells where they are read.
+    battery_v: float = 0.0
+    # Empty where cells are not read; `top_v` and `low_v` are then the pack's mean.
+    cells_v: tuple[float, ...] = ()
+    top_v: float = 0.0
+    low_v: float = 0.0
+    supply_v: float | None = None
+    # The only meter is a supply that is off and does not show the battery.
+    dark: bool = False
+    # Why the voltages of the last sample that had any could not be used.
+    doubt: str | None = None
+    # How many cells the station reads, where the battery has another number.
+    wrong_count: int | None = None
+
+    current_at_s: float = _NEVER_S
+    current_a: float = 0.0
+    # Through a filter as slow as the cells' polarisation.
+    slow_current_a: float = 0.0
+
+    temperature_at_s: float = _NEVER_S
+    hottest_c: float | None = None
+    coldest_c: float | None = None
+    probes: int = 0
+
+    @property
+    def has_voltage(self) -> bool:
+        """From this very sample."""
+        return self.voltage_at_s == self.time_s
+
+    @property
+    def has_current(self) -> bool:
+        return self.current_at_s == self.time_s
+
+    @property
+    def has_temperature(self) -> bool:
+        return self.temperature_at_s == self.time_s
+
+    def cell_number(self, voltage_v: float) -> int | None:
+        return self.cells_v.index(voltage_v) + 1 if self.cells_v else None
+
+    def cell_name(self, voltage_v: float, series: int) -> str:
+        if number := self.cell_number(voltage_v):
+            return f"cell {number}"
+        return "the cell" if series == 1 else "the average cell"
+
+    def take(self, sample: Sample, envelope: Envelope, probes: int) -> bool:
+        """False for a sample that is no newer than the last. At least `probes` must answer."""
+        now_s = sample.time_s
+        if not now_s > self.time_s:
+            return False
+        self.dt_s = 0.0 if self.time is None else now_s - self.time_s
+        self.time_s, self.time = now_s, sample.time
+        pace_s = self.pace_s or envelope.interval_s
+        self.pace_s = pace_s + 0.2 * (min(self.dt_s or pace_s, 2.0 * pace_s) - pace_s)
+        self._take_voltages(sample, envelope)
+
+        current_a = sample.current_a
+        if current_a is not None and "current_a" not in sample.suspect and abs(current_a) < 1e5:
+            kept = math.exp((self.current_at_s - now_s) / envelope.slow_tau_s)
+            self.slow_current_a = current_a + kept * (self.slow_current_a - current_a)
+            self.current_a, self.current_at_s = current_a, now_s
+
+        if sample.temperatures_c and "temperatures_c" not in sample.suspect:
+            low_c, high_c = _PLAUSIBLE_C
+            sound = [c for c in sample.temperatures_c if c is not None and low_c < c < high_c]
+            if sound and len(sound) >= probes:
+                self.hottest_c, self.coldest_c = max(sound), min(sound)
+                self.probes, self.temperature_at_s = len(sound), now_s
+        return True
+
+    def _take_voltages(self, sample: Sample, envelope: Envelope) -> None:
+        pack_v = None if "voltage_v" in sample.suspect else sample.voltage_v
+        self.supply_v = pack_v if sample.charger_voltage_v is None else sample.charger_voltage_v
+        self.dark = False
+        if sample.cell_voltages_v:
+            self._take_cells(sample, pack_v, envelope)
+        elif envelope.can.cell_count or sample.voltage_v is None:
+            return
+        elif pack_v is None or not -1.0 < pack_v < 1e4:
+            self.doubt = f"the battery's reading of {sample.voltage_v:g} V is implausible"
+        elif pack_v < _DARK_V and sample.output_on is False and sample.charger_voltage_v is None:
+            self.dark = True
+        else:
+            self.cells_v, self.battery_v = (), pack_v
+            self.top_v = self.low_v = pack_v / envelope.series
+            self.voltage_at_s, self.doubt = self.time_s, None
+
+    def _take_cells(self, sample: Sample, pack_v: float | None, envelope: Envelope) -> None:
+        given = sample.cell_voltages_v or ()
+        self.wrong_count = None if len(given) == envelope.series else len(given)
+        if self.wrong_count:
+            self.doubt = f"the station reads {len(given)} cells, the battery has {envelope.series}"
+            return
+        low_v, high_v = _PLAUSIBLE_CELL_V
+        cells_v = [v for v in given if v is not None and low_v < v < high_v]
+        if len(cells_v) < len(given):
+            number, bad_v = next((n, v) for n, v in enumerate(given, 1) if v not in cells_v)
+            reading = "gives no reading" if bad_v is None else f"reads an implausible {bad_v:g} V"
+            self.doubt = f"cell {number} {reading}"
+            return
+        sum_v = sum(cells_v)
+        # A pack voltage that is the charger's own differs by the leads; that is judged elsewhere.
+        own_meter = sample.charger_voltage_v is not None or not envelope.can.bms
+        if own_meter and pack_v is not None and abs(pack_v - sum_v) > 0.3 + 0.03 * sum_v:
+            self.doubt = f"the cells add up to {sum_v:.2f} V, but the pack reads {pack_v:.2f} V"
+        elif "cell_voltages_v" in sample.suspect:
+            self.doubt = "the cell voltages are implausible"
+        else:
+            self.cells_v, self.battery_v = tuple(cells_v), sum_v
+            self.top_v, self.low_v = max(cells_v), min(cells_v)
+            self.voltage_at_s, self.doubt = self.time_s, None

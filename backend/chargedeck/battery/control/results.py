@@ -1,0 +1,144 @@
+"""What is noted while a test runs, and what it comes to."""
+
+from statistics import median
+
+from msgspec import Struct
+
+from chargedeck.battery.cells.parts import follow
+from chargedeck.battery.control.envelope import Envelope
+from chargedeck.battery.control.readings import Readings
+from chargedeck.battery.control.run import Run
+from chargedeck.battery.control.status import OcvPoint, ProgramResult, ResistancePoint, StepResult
+from chargedeck.battery.control.words import describe
+
+TESTS = frozenset({"capacity-test", "ocv-test", "resistance-test", "pulse-test", "cycle"})
+_MOST_POINTS = 300
+_CURVE_POINTS = 100
+
+
+class Notes(Struct):
+    # (SOC in percent, the pack's resistance) each time the current was interrupted.
+    interruptions: list[tuple[float | None, float]] = []
+    # (Ah moved, volts) along the slow discharge, and along the slow charge.
+    down: list[tuple[float, float]] = []
+    up: list[tuple[float, float]] = []
+    _loaded: tuple[float, float] | None = None
+    _seen: int = 0
+    _every: int = 1
+
+    def observe(
+        self, run: Run, readings: Readings, envelope: Envelope, on: bool, soc_percent: float | None
+    ) -> None:
+        """`on` says whether current is being asked for."""
+        volts, amps = readings.battery_v, readings.current_a
+        if run.kind == "ocv-test":
+            if run.index and abs(amps) > envelope.idle_current_a:
+                curve, moved_ah = self.up if amps > 0 else self.down, abs(run.now.charge_ah)
+                if not curve or moved_ah >= curve[-1][0] + envelope.capacity_ah / _CURVE_POINTS:
+                    curve.append((moved_ah, volts))
+        elif run.kind in ("resistance-test", "pulse-test"):
+            measuring = run.stage.regulation in ("pulse", "discharge")
+            if on and measuring and abs(amps) > 4 * envelope.idle_current_a:
+                self._loaded = (volts, amps)
+            elif not on and self._loaded and abs(amps) < 0.2 * abs(self._loaded[1]):
+                loaded_v, loaded_a = self._loaded
+                self._note(soc_percent, (loaded_v - volts) / (loaded_a - amps))
+                self._loaded = None
+
+    def _note(self, soc_percent: float | None, resistance_ohm: float) -> None:
+        if self._seen % self._every == 0:
+            self.interruptions.append((soc_percent, resistance_ohm))
+        self._seen += 1
+        if len(self.interruptions) > _MOST_POINTS:
+            self.interruptions, self._every = self.interruptions[::2], 2 * self._every
+
+
+def result_of(
+    run: Run, notes: Notes, envelope: Envelope, cells_ohm: list[float], finished: bool
+) -> ProgramResult:
+    regulates = envelope.can.max_load_current_a is not None
+    steps = [
+        StepResult(
+            step=record.step,
+            label=describe(run.stages[record.step - 1], regulates),
+            duration_s=record.duration_s,
+            charge_ah=record.charge_ah,
+            energy_wh=record.energy_wh,
+            end_reason=record.reason,
+        )
+        for record in run.records
+    ]
+    found: dict[str, object] = {"sentence": run.end_message or ""}
+    if notes.interruptions:
+        found |= _resistance(run, notes, cells_ohm)
+    discharges = [
+        step
+        for step in steps
+        if run.stages[step.step - 1].regulation == "discharge"
+        and step.end_reason == "voltage"
+        and step.charge_ah < 0
+    ]
+    if run.kind in ("capacity-test", "cycle", "ocv-test") and discharges:
+        found |= _capacity(run, discharges, envelope)
+    if run.kind == "ocv-test" and finished and len(notes.down) > 1 and len(notes.up) > 1:
+        found |= {"feeds": "fit", "ocv_curve": _ocv_curve(notes)}
+    return ProgramResult.model_validate({"kind": run.kind, "steps": steps} | found)
+
+
+def _resistance(run: Run, notes: Notes, cells_ohm: list[float]) -> dict[str, object]:
+    resistance_ohm = median(ohm for _, ohm in notes.interruptions)
+    return {
+        "sentence": (
+            f"The battery's resistance is {resistance_ohm * 1000:.0f} mΩ, the median of "
+            f"{len(notes.interruptions)} interruptions."
+        ),
+        "feeds": "fit" if run.kind == "pulse-test" else "health",
+        "resistance_ohm": resistance_ohm,
+        "cell_resistances_ohm": cells_ohm if len(cells_ohm) > 1 else [],
+        "resistance_curve": [
+            ResistancePoint(soc_percent=soc, resistance_ohm=ohm) for soc, ohm in notes.interruptions
+        ],
+    }
+
+
+def _capacity(run: Run, discharges: list[StepResult], envelope: Envelope) -> dict[str, object]:
+    last, rated_ah = discharges[-1], envelope.pack.rated_capacity_ah
+    capacity_ah = -last.charge_ah
+    share = capacity_ah / rated_ah
+    verdict = "."
+    if share < 0.6:
+        fraction = min(
+            (("half", 1 / 2), ("a third", 1 / 3), ("a quarter", 1 / 4), ("a tenth", 1 / 10)),
+            key=lambda named: abs(named[1] - share),
+        )[0]
+        verdict = f": only about {fraction} of its label, so it is worn out or mislabelled."
+    elif share < 0.8:
+        verdict = ", under the 80 % at which a battery usually counts as worn."
+    mean_a = 3600.0 * capacity_ah / last.duration_s
+    return {
+        "sentence": (
+            f"The battery gave {capacity_ah:.3g} Ah at {mean_a:.2g} A, {100 * share:.0f} % of its "
+            f"rated {rated_ah:g} Ah{verdict}"
+        ),
+        "feeds": "health",
+        "capacity_ah": capacity_ah,
+        "energy_wh": -last.energy_wh,
+        "capacity_percent": 100 * share,
+        "cycle_capacities_ah": [-d.charge_ah for d in discharges] if run.kind == "cycle" else [],
+    }
+
+
+def _ocv_curve(notes: Notes) -> list[OcvPoint]:
+    """Midway between the slow discharge and the slow charge."""
+
+    def along(curve: list[tuple[float, float]], share: float) -> float:
+        moved_ah, volts = zip(*curve, strict=True)
+        return follow(share * moved_ah[-1], moved_ah, volts)
+
+    return [
+        OcvPoint(
+            soc_percent=percent,
+            voltage_v=(along(notes.down, 1 - percent / 100) + along(notes.up, percent / 100)) / 2,
+        )
+        for percent in range(0, 101, 2)
+    ]

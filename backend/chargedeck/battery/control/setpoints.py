@@ -1,0 +1,67 @@
+"""Changing the current or the voltage of a running program."""
+
+from chargedeck.battery.control.decision import ControlEvent
+from chargedeck.battery.control.engine import Engine
+from chargedeck.battery.control.envelope import Bound, Envelope, Range
+from chargedeck.battery.control.run import Run
+from chargedeck.battery.control.stages import Stage
+from chargedeck.errors import ConflictError, InvalidInputError
+
+
+def settable_stage(run: Run) -> Stage | None:
+    """The running stage or, in a rest, the next that has setpoints."""
+    first = run.stage.repeat[0] - 1 if run.stage.repeat else run.index
+    upcoming = run.stages[run.index :] + run.stages[first : run.index]
+    return next((stage for stage in upcoming if stage.drives), None)
+
+
+def ranges(stage: Stage | None, envelope: Envelope) -> tuple[Range, Range]:
+    """Of the current, and of the voltage."""
+    if stage and not stage.charges:
+        return envelope.discharge_current, envelope.end_voltage
+    if stage and stage.taper_from_v:
+        above = Bound(round(stage.taper_from_v + 0.02 * envelope.series, 6), "the taper's start")
+        return envelope.current, envelope.voltage._replace(low=above)
+    return envelope.current, envelope.voltage
+
+
+def change_setpoints(engine: Engine, current_a: float | None, voltage_v: float | None) -> None:
+    """A change also carries over to the other steps that shared the old value."""
+    memory, envelope, run = engine.memory, engine.envelope, engine.memory.run
+    stage = settable_stage(run) if run and memory.state != "idle" else None
+    currents, voltages = ranges(stage, envelope)
+    changes = {
+        name: (allowed.check(name, value), allowed.unit)
+        for name, value, allowed in (
+            ("current_a", current_a, currents),
+            ("voltage_v", voltage_v, voltages),
+        )
+        if value is not None
+    }
+    if not changes:
+        raise InvalidInputError("give current_a, voltage_v or both", code="out-of-range")
+    if run is None or memory.state != "running":
+        way_out = "start one" if memory.state == "idle" else "resume it"
+        raise ConflictError(f"no program is running: {way_out} first", code="not-running")
+    if stage is None:
+        raise ConflictError("no step that is left has setpoints", code="not-running")
+    if current_a is not None and not stage.charges and envelope.can.max_load_current_a is None:
+        raise ConflictError("this station's load is only switched", code="unsuitable")
+
+    for name, (value, unit) in changes.items():
+        old = getattr(stage, name)
+        for other in run.stages:
+            if other.drives and other.charges == stage.charges and getattr(other, name) == old:
+                setattr(other, name, value)
+        message = f"The {name[:-2]} was changed from {old:g} {unit} to {value:g} {unit}"
+        data: dict[str, float | str | None] = {"name": name, "from": old, "to": value}
+        engine.events.append(ControlEvent("setpoint", "info", "setpoint-changed", message, data))
+    if stage is not run.stage or memory.protection.held:
+        return
+    regulator = memory.regulator
+    run.disturb()
+    if stage.charges:
+        regulator.retarget(stage, envelope)
+        regulator.set_outputs(envelope)
+    elif current_a is not None:
+        regulator.current.head_for(current_a, envelope.can.current_step_a)
