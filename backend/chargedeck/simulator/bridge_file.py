@@ -10,6 +10,7 @@ Table = Mapping[str, Any]
 
 DEFAULT_SERVER = "ws://127.0.0.1:8000"
 MAX_SPEED = 1000.0
+HEADING = "# Simulated boards. Their ports last as long as the simulation runs."
 
 
 def check_speed(speed: float) -> None:
@@ -19,7 +20,7 @@ def check_speed(speed: float) -> None:
 
 def render(stations: Iterable[Table], server: str, token: str | None, data_dir: str) -> str:
     """A station's nested mappings become tables, and its `device` list an array of tables."""
-    lines = ["# Simulated boards. Their ports last as long as the simulation runs."]
+    lines = [HEADING]
     lines += _pairs({"server": server, "token": token, "data_dir": data_dir})
     for station in stations:
         tables = {key: value for key, value in station.items() if isinstance(value, Mapping)}

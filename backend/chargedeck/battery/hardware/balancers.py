@@ -38,8 +38,8 @@ class Balancer(ABC):
     def flow(self, voltages_v: Sequence[float], command: BalanceCommand) -> Flow:
         """Self-running hardware ignores `command`."""
 
-    def choose(self, voltages_v: Sequence[float], band_v: float) -> BalanceCommand:
-        """What a controller that knows the true voltages would ask, to get within `band_v`."""
+    def choose(self, levels: Sequence[float]) -> BalanceCommand:
+        """What a controller would ask that knows each cell's true rested voltage, or its SOC."""
         return BalanceCommand()
 
 
@@ -63,9 +63,10 @@ class Passive(Balancer):
             loss_w += closed_a**2 * self.resistance_ohm * command.duty
         return Flow(currents_a, loss_w, abs(min(currents_a)))
 
-    def choose(self, voltages_v: Sequence[float], band_v: float) -> BalanceCommand:
-        ceiling_v = min(voltages_v) + band_v
-        return BalanceCommand(bleed=tuple(n for n, v in enumerate(voltages_v, 1) if v > ceiling_v))
+    def choose(self, levels: Sequence[float]) -> BalanceCommand:
+        # The highest cell sets the time, so bleeding the others any sooner only wastes energy.
+        ceiling = max(levels) - 0.1 * (max(levels) - min(levels))
+        return BalanceCommand(bleed=tuple(n for n, x in enumerate(levels, 1) if x > ceiling))
 
 
 @dataclass(frozen=True)
@@ -174,8 +175,8 @@ class CellToPack(SteeredInductor):
     def switch_count(self, cell_count: int) -> int:
         return 2 * cell_count + 2
 
-    def choose(self, voltages_v: Sequence[float], band_v: float) -> BalanceCommand:
-        return BalanceCommand(source=_highest(voltages_v))
+    def choose(self, levels: Sequence[float]) -> BalanceCommand:
+        return BalanceCommand(source=_highest(levels))
 
 
 class PackToCell(SteeredInductor):
@@ -187,8 +188,8 @@ class PackToCell(SteeredInductor):
     def switch_count(self, cell_count: int) -> int:
         return 2 * cell_count + 2
 
-    def choose(self, voltages_v: Sequence[float], band_v: float) -> BalanceCommand:
-        return BalanceCommand(sink=_lowest(voltages_v))
+    def choose(self, levels: Sequence[float]) -> BalanceCommand:
+        return BalanceCommand(sink=_lowest(levels))
 
 
 class CellToCell(SteeredInductor):
@@ -200,13 +201,13 @@ class CellToCell(SteeredInductor):
     def switch_count(self, cell_count: int) -> int:
         return 4 * cell_count
 
-    def choose(self, voltages_v: Sequence[float], band_v: float) -> BalanceCommand:
-        return BalanceCommand(source=_highest(voltages_v), sink=_lowest(voltages_v))
+    def choose(self, levels: Sequence[float]) -> BalanceCommand:
+        return BalanceCommand(source=_highest(levels), sink=_lowest(levels))
 
 
-def _highest(voltages_v: Sequence[float]) -> int:
-    return voltages_v.index(max(voltages_v)) + 1
+def _highest(levels: Sequence[float]) -> int:
+    return levels.index(max(levels)) + 1
 
 
-def _lowest(voltages_v: Sequence[float]) -> int:
-    return voltages_v.index(min(voltages_v)) + 1
+def _lowest(levels: Sequence[float]) -> int:
+    return levels.index(min(levels)) + 1

@@ -56,20 +56,19 @@ class Buck:
         return min(max(wanted_v / self.input_v, 0.0), self.max_duty)
 
     def step(self, state: BuckState, duty: float, battery_v: float, dt_s: float) -> BuckState:
-        """One trapezoidal step, which neither adds energy nor removes any."""
-        half_l, half_c = dt_s / (2 * self.inductance_h), dt_s / (2 * self.capacitance_f)
-        conducting = state.capacitor_v >= battery_v
-        to_battery_s = 1.0 / self.battery_ohm if conducting else 0.0
-        # Two linear equations in the current and the voltage halfway through the step.
-        current_a = state.inductor_a + half_l * (self.input_v * duty - self.drop_v)
-        voltage_v = state.capacitor_v + half_c * battery_v * to_battery_s
-        on_current = 1.0 + half_l * self.drop_ohm
-        on_voltage = 1.0 + half_c * (1.0 / self.bleed_ohm + to_battery_s)
-        determinant = on_current * on_voltage + half_l * half_c
-        middle_a = (current_a * on_voltage - half_l * voltage_v) / determinant
-        middle_a = max(middle_a, state.inductor_a / 2.0)
-        middle_v = (voltage_v + half_c * middle_a) / on_voltage
-        return BuckState(2 * middle_a - state.inductor_a, 2 * middle_v - state.capacitor_v)
+        """One backward Euler step: the battery's R·C is microseconds, which a step need not be."""
+        per_v, per_a = dt_s / self.inductance_h, dt_s / self.capacitance_f
+        driven_a = state.inductor_a + per_v * (self.input_v * duty - self.drop_v)
+        # First with the back-feed diode conducting, then, if it cannot be, without.
+        for battery_s in (1.0 / self.battery_ohm, 0.0):
+            held_v = state.capacitor_v + per_a * battery_v * battery_s
+            loading = 1.0 + per_a * (1.0 / self.bleed_ohm + battery_s)
+            determinant = (1.0 + per_v * self.drop_ohm) * loading + per_v * per_a
+            inductor_a = max((driven_a * loading - per_v * held_v) / determinant, 0.0)
+            capacitor_v = (held_v + per_a * inductor_a) / loading
+            if capacitor_v >= battery_v:
+                break
+        return BuckState(inductor_a, capacitor_v)
 
     def settled(self, reference_a: float, battery_v: float) -> BuckState:
         """Where the closed loop comes to rest."""

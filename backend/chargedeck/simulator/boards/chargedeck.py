@@ -80,7 +80,7 @@ def _mask(cells: Iterable[int]) -> int:
 def _nominal_current_a(balancer: Balancer, cell_v: float, cell_count: int) -> float:
     """What it moves at full duty between cells a little apart."""
     voltages_v = [cell_v + 0.05] + [cell_v] * (cell_count - 1)
-    return balancer.flow(voltages_v, balancer.choose(voltages_v, 0.0)).current_a
+    return balancer.flow(voltages_v, balancer.choose(voltages_v)).current_a
 
 
 class ChargedeckBoard(VirtualBoard):
