@@ -24,6 +24,7 @@ ROUTE_MODULES = (
     "health",
     "stations",
     "batteries",
+    "programs",
     "balancers",
     "exports",
     "compare",
