@@ -22,8 +22,6 @@ from chargedeck_bridge.model import MAX_CELLS, StationInfo
 # Asks the replica that holds a station to let go of it. Gives None, or why it will not.
 AskHandover = Callable[[StationInfo], Awaitable[str | None]]
 
-_MAX_STREAM_LENGTH = 64
-
 
 def _check(info: StationInfo) -> None:
     if not re.fullmatch(wire.STATION_ID_PATTERN, info.id):
@@ -32,8 +30,8 @@ def _check(info: StationInfo) -> None:
         raise InvalidInputError(f"station {info.id}: at most {MAX_CELLS} cells are supported")
     if not all(0 < value < math.inf for value in (info.interval_s, info.lease_s, info.speed)):
         raise InvalidInputError(f"station {info.id}: interval, lease and speed must be above 0")
-    if not (0 < len(info.stream) <= _MAX_STREAM_LENGTH and info.stream.isprintable()):
-        raise InvalidInputError(f"station {info.id}: stream is 1 to 64 printable characters")
+    if not re.fullmatch(r"[ -~]{1,64}", info.stream):
+        raise InvalidInputError(f"station {info.id}: stream is 1 to 64 ASCII characters")
 
 
 def objection(station: Station, newcomer: StationInfo) -> str | None:

@@ -1,6 +1,7 @@
 """Carries out people's commands on the stations of this process, and keeps the audit trail."""
 
 import asyncio
+import math
 import time
 from contextlib import suppress
 from weakref import WeakKeyDictionary
@@ -9,7 +10,13 @@ from msgspec.structs import replace
 
 from chargedeck.battery.control.programs import parse_program
 from chargedeck.battery.control.supervisor import Supervisor
-from chargedeck.errors import ChargedeckError, ConflictError, UnavailableError, UnconfirmedError
+from chargedeck.errors import (
+    ChargedeckError,
+    ConflictError,
+    InvalidInputError,
+    UnavailableError,
+    UnconfirmedError,
+)
 from chargedeck.stations import commands, evidence, loader
 from chargedeck.stations.present import age_s, stale_after_s
 from chargedeck.stations.publisher import Publisher
@@ -22,6 +29,8 @@ from chargedeck_bridge.model import ALL_OFF, Sample
 
 _MIN_CONFIRM_S = 5.0
 _MAX_CONFIRM_S = 15.0
+_READ_ONLY = "the station is read-only: add [station.limits] to its bridge's file"
+_HALTED = "someone stopped or paused the station meanwhile"
 
 
 class Desk:
@@ -36,15 +45,17 @@ class Desk:
         """Commands take turns, but Stop and Pause wait for nothing. Start gives its session."""
         try:
             if isinstance(command, commands.Stop):
-                return await self._stop(station, command)
+                await self._stop(station, command)
+                return None
             if isinstance(command, commands.Pause):
-                return await self._pause(station, command)
+                await self._pause(station, command)
+                return None
             halts = station.halts
             async with self._locks.setdefault(station, asyncio.Lock()):
                 if not self._roster.holds(station):
                     raise UnavailableError("the station has moved to another replica; try again")
                 if station.halts != halts and isinstance(command, commands.SWITCH_ON):
-                    raise ConflictError("someone stopped or paused the station meanwhile")
+                    raise ConflictError(_HALTED)
                 return await self._in_turn(station, command)
         finally:
             self._roster.changed(station)
@@ -99,12 +110,16 @@ class Desk:
         return recording.progress.id
 
     async def _change_setpoints(self, station: Station, command: commands.ChangeSetpoints) -> None:
+        asked = {"current_a": command.current_a, "voltage_v": command.voltage_v}
+        after = {name: value for name, value in asked.items() if value is not None}
+        if station.state != "running":
+            for name, value in after.items():
+                if not 0 <= value < math.inf:
+                    raise InvalidInputError(f"{name} must be a number, and at least 0")
         supervisor = _supervisor(station)
-        if station.director.link is None:
-            raise ConflictError("the station is offline; check its bridge")
-        before = dict(zip(("current_a", "voltage_v"), supervisor.targets, strict=True))
-        after = {name: value for name in before if (value := getattr(command, name)) is not None}
-        before = {name: before[name] for name in after}
+        _require_online(station)
+        targets = dict(zip(asked, supervisor.targets, strict=True))
+        before = {name: targets[name] for name in after}
         decision = supervisor.set_setpoints(command.current_a, command.voltage_v)
         station.obey(decision, command.actor, confirm=True)
         _audit(station, command, "setpoints", before, after)
@@ -138,11 +153,10 @@ class Desk:
     async def _until_off(self, station: Station) -> None:
         """It has been told, whatever follows. The view says whether it has confirmed."""
         self._roster.changed(station)
-        halts = station.halts
         confirmed, _ = await asyncio.gather(
             _confirm(station, evidence.shows_off), self._writer.flush(), return_exceptions=True
         )
-        if halts == station.halts and station.state != "running":
+        if station.state != "running":
             station.off_unconfirmed = confirmed is not None
 
     async def _resume(self, station: Station, command: commands.Resume) -> None:
@@ -231,9 +245,6 @@ class Desk:
         return sample
 
 
-_READ_ONLY = "the station is read-only: add [station.limits] to its bridge's file"
-
-
 def _supervisor(station: Station) -> Supervisor:
     if station.supervisor is None:
         raise ConflictError("the station has no battery; put one on it first", code="no-battery")
@@ -245,10 +256,14 @@ def _require_idle(station: Station, doing: str) -> None:
         raise ConflictError(f"a program is running on {station.id}; stop it before {doing}")
 
 
-def _fresh_sample(station: Station) -> Sample:
-    sample, age = station.condition.completed_sample(), age_s(station)
+def _require_online(station: Station) -> None:
     if station.director.link is None:
         raise ConflictError("the station is offline; check its bridge", code="offline")
+
+
+def _fresh_sample(station: Station) -> Sample:
+    sample, age = station.condition.completed_sample(), age_s(station)
+    _require_online(station)
     fresh = age is not None and age <= max(stale_after_s(station), station.info.lease_s)
     if sample is None or not fresh or not station.director.has_judged:
         raise ConflictError("the station has no fresh reading; check its devices", code="stale")
@@ -259,7 +274,7 @@ def _halt(station: Station) -> None:
     station.halts += 1
     station.switches = None
     station.director.release(None)
-    station.director.abandon(ConflictError("someone stopped or paused the station meanwhile"))
+    station.director.abandon(ConflictError(_HALTED), sparing=evidence.shows_off)
 
 
 async def _confirm(station: Station, shows: evidence.Evidence) -> None:

@@ -90,9 +90,12 @@ class Director:
         self.abandon(kind(f"the bridge refused: {refusal.message}"), up_to=refusal.directive)
         return True
 
-    def abandon(self, error: Exception, up_to: int | None = None) -> None:
+    def abandon(
+        self, error: Exception, up_to: int | None = None, sparing: Evidence | None = None
+    ) -> None:
         for waiter in self._waiters:
-            if not waiter.future.done() and waiter.directive_id <= (up_to or self._id):
+            is_meant = waiter.directive_id <= (up_to or self._id) and waiter.shows is not sparing
+            if is_meant and not waiter.future.done():
                 waiter.future.set_exception(error)
 
     async def confirmed(self, shows: Evidence, timeout_s: float) -> None:

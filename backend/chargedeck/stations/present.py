@@ -39,7 +39,7 @@ def iso(moment: float) -> str:
 
 def event_view(event: Event) -> StationEvent:
     fields = {name: getattr(event, name) for name in StationEvent.model_fields}
-    return StationEvent(**fields | {"time": iso(event.time)})
+    return StationEvent.model_validate(fields | {"time": iso(event.time)})
 
 
 def stale_after_s(station: Station) -> float:
@@ -53,7 +53,8 @@ def age_s(station: Station) -> float | None:
 
 def brief_of(station: Station) -> StationBrief:
     sample = station.condition.sample
-    return StationBrief(**_brief(station), sample=sample and _brief_sample(station, sample))
+    fields = {"sample": sample and _brief_sample(station, sample)}
+    return StationBrief.model_validate(_brief(station) | fields)
 
 
 def view_of(station: Station) -> StationView:
@@ -110,7 +111,7 @@ def _brief(station: Station) -> dict[str, Any]:
     }
 
 
-def _brief_sample(station: Station, sample: Sample) -> Any:
+def _brief_sample(station: Station, sample: Sample) -> dict[str, Any]:
     cells = [volts for volts in sample.cell_voltages_v or () if volts is not None]
     return {
         "time": iso(sample.time),

@@ -47,7 +47,7 @@ class Recorder:
         self._completed: list[Progress] = []
 
     def state(self) -> RecorderState:
-        current, ending = (each and each.progress for each in (self.current, self._ending))
+        current, ending = (each.progress if each else None for each in (self.current, self._ending))
         return RecorderState(current, self.last_program, ending, self._watch)
 
     def begin(self, kind: str, started_at: float, **fields: Any) -> Recording:

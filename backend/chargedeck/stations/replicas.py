@@ -141,7 +141,7 @@ class Replicas:
 
     async def view(self, station_id: str) -> StationView | None:
         answer = await self._ask(_Request("view", station_id))
-        return answer and StationView.model_validate_json(answer.view)
+        return StationView.model_validate_json(answer.view) if answer else None
 
     async def setup(self, stored: Setup) -> Setup:
         if (answer := await self._ask(_Request("setup", stored.info.id))) is None:

@@ -115,7 +115,7 @@ class Station:
         self.director.observe(sample)
         for event in self.condition.take(sample, now):
             self.note(event)
-        if self.off_unconfirmed and shows_off(sample, ALL_OFF):
+        if self.off_unconfirmed and (self.state == "running" or shows_off(sample, ALL_OFF)):
             self.off_unconfirmed = False
         away_s = (sample.time_s - (self._judged_time_s or sample.time_s)) / self.info.speed
         self._judged_time_s = sample.time_s

@@ -1,8 +1,17 @@
 """The bodies of the station routes and of the live websocket."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StringConstraints, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StringConstraints,
+    model_validator,
+)
 
 from chargedeck.api.schemas.sessions import MAX_ID, Line
 from chargedeck.battery.control.programs import Program
@@ -12,8 +21,13 @@ from chargedeck_bridge.wire import STATION_ID_PATTERN
 
 MAX_WATCHED_STATIONS = 200
 
-# The supervisor judges the value, NaN too, since only it can name the limit.
-Setpoint = Annotated[float, Field(strict=True)]
+
+def _number_or_nan(value: object) -> object:
+    """The supervisor refuses what is not a number, since only it can name the limit."""
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else math.nan
+
+
+Setpoint = Annotated[float, BeforeValidator(_number_or_nan)]
 
 
 class Body(BaseModel):

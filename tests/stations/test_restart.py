@@ -1,0 +1,74 @@
+"""A server that dies, and a database that fails."""
+
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from chargedeck_bridge import wire
+from chargedeck_bridge.limits import is_live
+from tests.support.scripted_bridge import ScriptedBridge, station_info
+from tests.support.server import Server
+
+
+@pytest.fixture
+def server(tmp_path):
+    with Server(tmp_path) as running:
+        yield running
+
+
+def test_estimate_totals_and_program_survive_a_kill(server, charging, ask, station_id):
+    answer = ask("PATCH", "setpoints", {"current_a": 1.2})
+    charging.obey(charging.next_command())
+    assert answer.result().status_code == 200
+    charging.run(8)
+    charging.store([charging.sample() for _ in range(300)])
+    before = server.call("GET", f"/stations/{station_id}")
+    server.kill()
+    server.start()
+
+    after = server.call("GET", f"/stations/{station_id}")
+    assert not after["online"]
+    for name in ("session", "setpoints", "battery_id", "phase"):
+        assert after[name] == pytest.approx(before[name]), name
+    assert after["sample"]["soc_percent"] == pytest.approx(before["sample"]["soc_percent"], abs=0.5)
+    with ScriptedBridge(server, charging.info, seq=charging.seq) as bridge:
+        assert bridge.welcome.committed == {station_id: charging.seq}
+        bridge.outputs = charging.outputs
+        bridge.run(3)
+        assert bridge.directives[-1].outputs.current_a == pytest.approx(1.2, abs=0.02)
+
+
+def test_a_program_does_not_restart_after_a_lapsed_lease(server, charging, station_id):
+    server.kill()
+    server.start()
+    with ScriptedBridge(server, charging.info, seq=charging.seq) as bridge:
+        bridge.outputs = charging.outputs
+        bridge.store([bridge.sample(time_s=bridge.seq + 2 * bridge.info.lease_s)])
+        assert [is_live(each.outputs) for each in bridge.directives] == [False]
+    view = server.call("GET", f"/stations/{station_id}")
+    assert (view["state"], view["alarms"][0]["code"]) == ("fault", "lease-lapsed")
+
+
+def test_a_locked_database_stops_the_charge_says_why_and_loses_nothing(server, charging, ask):
+    station_id, stored = charging.info.id, charging.seq
+    [file] = server.data_dir.glob("*.db")
+    with closing(sqlite3.connect(file, timeout=60)) as intruder:
+        short_lease = station_info(station_id, lease_s=8)
+        charging.send(wire.Describe(short_lease))
+        server.await_station(station_id, lambda view: view["lease_s"] == 8, "the shorter lease")
+        intruder.execute("BEGIN IMMEDIATE")
+
+        def has_tripped(view):
+            charging.feed([charging.sample(time_s=stored + (charging.seq - stored + 1) / 100)])
+            return view["state"] == "fault"
+
+        view = server.await_station(station_id, has_tripped, "a trip")
+        assert "locked" in view["alarms"][0]["message"]
+        assert server.api.get("/health").status_code == 503
+        assert ask("POST", "resume").result().status_code in (409, 503)
+        assert charging.committed == stored
+    charging.store([charging.sample()])
+    assert not is_live(charging.directives[-1].outputs)
+    sessions = server.call("GET", "/sessions")
+    assert sum(each["sample_count"] for each in sessions) == charging.seq
