@@ -80,7 +80,7 @@ class Direction:
 
 class ChealiDriver(Listener):
     name = "cheali"
-    bauds = (57600, 9600, 115200, 38400, 19200)
+    bauds = (57600, 19200, 9600, 115200, 38400)
     advice = "check the baud rate, and that a program is open with UART set to normal"
 
     def prepare(self) -> None:

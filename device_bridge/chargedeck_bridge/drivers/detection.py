@@ -1,11 +1,13 @@
 """Finding a port's protocol, baud rate and address by listening and by read-only requests."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from chargedeck_bridge.drivers.base import Link
 from chargedeck_bridge.drivers.channel import chunks
+from chargedeck_bridge.drivers.framing import printable
 from chargedeck_bridge.drivers.registry import load_driver
 from chargedeck_bridge.errors import DeviceError, NoReplyError, UnknownModelError
 from chargedeck_bridge.model import DeviceInfo, Reading
@@ -22,16 +24,17 @@ _ASKERS = (
     *("chargedeck", "jbd", "riden", "daly", "jk", "dps", "korad", "scpi"),
     *("jk-balancer", "seplos", "pace", "pylontech"),
 )
+_TWO_USUAL_RATES = ("scpi", "cheali", "lines")
 _SIBLINGS = {"riden": "dps", "dps": "riden"}
-# Besides each driver's default, likeliest first. Without a driver's name, only one is tried.
+# Besides each driver's default: those always tried, and those tried when the driver is named.
 _OTHER_ADDRESSES = {
-    "daly": (2, 3, 4),
-    "dps": (2, 3, 4),
-    "jk-balancer": (2, 0, 3, 4),
-    "pace": (0, 2, *range(3, 16)),
-    "pylontech": (3, 0x12, 4, 1, 0, *range(5, 16)),
-    "riden": (2, 3, 4),
-    "seplos": (1, 2, *range(3, 16)),
+    "daly": ((2,), range(3, 9)),
+    "dps": ((), range(2, 9)),
+    "jk-balancer": ((2, 0), range(3, 16)),
+    "pace": ((0, 2, 3), range(4, 16)),
+    "pylontech": ((3, 4, 0x12), (1, 0, *range(5, 18))),
+    "riden": ((2,), range(3, 9)),
+    "seplos": ((1, 2, 3), range(4, 16)),
 }
 
 
@@ -77,16 +80,18 @@ def detect(
 
     Raises `UnknownModelError` if only an unsupported model answered, else `NothingFoundError`.
     """
-    tap = _Tap(link)
-    if driver is None or load_driver(driver).listens_only:
+    tap = _Tap(link, set_baud)
+
+    def talks() -> bool:
         # A talker makes bytes arrive at any baud rate, so one silence rules them all out.
-        set_baud(baud or (load_driver(driver).bauds[0] if driver else 115200))
-        next(chunks(tap, _LISTEN_S), None)
+        tap.tune(baud or load_driver(_LISTENERS[0]).bauds[0])
+        return any(chunks(tap, _LISTEN_S))
+
     refusal: UnknownModelError | None = None
-    for candidates in _rounds(driver, baud, options or {}, talks=bool(tap.heard)):
+    for candidates in _rounds(driver, baud, options or {}, talks):
         for candidate in candidates:
             on_try(candidate)
-            set_baud(candidate.baud)
+            tap.tune(candidate.baud)
             try:
                 return _examine(tap, candidate, named=driver is not None)
             except UnknownModelError as error:
@@ -98,38 +103,57 @@ def detect(
                 continue
         if refusal:
             raise refusal
-    raise NothingFoundError(tap.heard)
+    raise NothingFoundError(tap.most_legible())
 
 
 def _rounds(
-    driver: str | None, baud: int | None, options: Mapping[str, Any], talks: bool
+    driver: str | None, baud: int | None, options: Mapping[str, Any], talks: Callable[[], bool]
 ) -> Iterator[list[Candidate]]:
-    """Defaults, other addresses, other baud rates, then the defaults again with patience."""
-    names = [driver] if driver else [*_LISTENERS, *_ASKERS, "lines"]
-    usual: list[Candidate] = []
-    addresses: list[Candidate] = []
-    bauds: list[Candidate] = []
-    patient: list[Candidate] = []
+    if driver:
+        plan = _plan([driver], baud, options, thorough=True)
+        yield from (plan.usual, plan.patient, plan.other_addresses, plan.other_bauds)
+        return
+
+    def plan_for(*names: str) -> _Plan:
+        fitting = [name for name in names if options.keys() <= load_driver(name).option_names]
+        return _plan(fitting, baud, options, thorough=False)
+
+    talking = talks()
+    yield plan_for(*((*_LISTENERS, *_ASKERS, "lines") if talking else _ASKERS)).usual
+    # An Arduino restarts when its port is opened, and has missed the beginning.
+    starts_talking = not talking and talks()
+    yield plan_for("chargedeck", *((*_LISTENERS, "lines") if starts_talking else ())).usual
+    plan = plan_for(*_ASKERS, *((*_LISTENERS, "lines") if talking or starts_talking else ()))
+    yield from (plan.other_addresses, plan.other_bauds, plan.patient)
+
+
+class _Plan(NamedTuple):
+    usual: list[Candidate]
+    other_addresses: list[Candidate]
+    other_bauds: list[Candidate]
+    # The usual ones again, with longer timeouts.
+    patient: list[Candidate]
+
+
+def _plan(names: list[str], baud: int | None, options: Mapping[str, Any], thorough: bool) -> _Plan:
+    plan = _Plan([], [], [], [])
     for name in names:
         kind = load_driver(name)
-        if not driver and ((kind.listens_only and not talks) or options.keys() - kind.option_names):
-            continue
-        first, *others = (baud,) if baud else kind.bauds
         timeout_s = None if kind.listens_only else _QUICK_S
-        usual.append(Candidate(name, first, options, timeout_s))
-        if not baud and name == "scpi":
-            # Owon and Rigol differ in their default rate.
-            usual.append(Candidate(name, others.pop(0), options, timeout_s))
+        bauds = (baud,) if baud else kind.bauds
+        at_rates = [Candidate(name, rate, options, timeout_s) for rate in bauds]
+        usual = 2 if name in _TWO_USUAL_RATES else 1
+        plan.usual.extend(at_rates[:usual])
+        plan.other_bauds.extend(at_rates[usual : None if thorough else usual + 1])
         if "address" not in options:
-            addresses += [
-                Candidate(name, first, {**options, "address": address}, timeout_s)
-                for address in _OTHER_ADDRESSES.get(name, ())[: None if driver else 1]
-            ]
-        others = others[: None if driver or kind.listens_only else 1]
-        bauds += [Candidate(name, other, options, timeout_s) for other in others]
-        if driver or not kind.listens_only:
-            patient.append(Candidate(name, first, options, None if driver else 2 * _QUICK_S))
-    yield from (usual, patient, addresses, bauds) if driver else (usual, addresses, bauds, patient)
+            likely, unlikely = _OTHER_ADDRESSES.get(name, ((), ()))
+            plan.other_addresses.extend(
+                replace(at_rates[0], options={**options, "address": address})
+                for address in ((*likely, *unlikely) if thorough else likely)
+            )
+        if thorough or not kind.listens_only:
+            plan.patient.append(replace(at_rates[0], timeout_s=None if thorough else 2 * _QUICK_S))
+    return plan
 
 
 def _examine(tap: "_Tap", candidate: Candidate, named: bool) -> Finding:
@@ -137,39 +161,52 @@ def _examine(tap: "_Tap", candidate: Candidate, named: bool) -> Finding:
     if kind.listens_only:
         tap.rewind()
     device = kind(tap if kind.listens_only else tap.link, candidate.options, candidate.timeout_s)
+    info, reading = None, Reading()
     try:
         info = device.identify()
     except NoReplyError:
         last_chance = named and candidate.timeout_s is None and not kind.listens_only
         if not (kind.reads_unidentified or last_chance):
             raise
-        return Finding(candidate, None, device.read())
+        reading = device.read()
+    # Something is there, so it is worth waiting for.
     device.timeout_s = kind.default_timeout_s
-    try:
-        return Finding(candidate, info, device.read())
-    except NoReplyError:
-        return Finding(candidate, info, Reading())
+    with suppress(NoReplyError):
+        info = info or device.identify()
+        reading = device.read()
+    return Finding(candidate, info, reading)
 
 
 class _Tap:
-    """A link that keeps what it heard, so that every listener gets to judge the same bytes."""
+    """A link that keeps what it heard at each rate, so that every listener gets to judge it."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, set_baud: Callable[[int], None]) -> None:
         self.link = link
-        self.heard = b""
+        self._set_baud = set_baud
+        self._baud = 0
+        self._heard: dict[int, bytes] = {}
         self._unread = b""
+
+    def tune(self, baud: int) -> None:
+        if baud != self._baud:
+            self._set_baud(baud)
+            if self._baud:
+                self.link.discard_input()
+            self._baud = baud
+
+    def most_legible(self) -> bytes:
+        return max(self._heard.values(), key=lambda heard: len(printable(heard)), default=b"")
 
     def rewind(self) -> None:
         # Wait for the end of a burst, so that its newest line is the one shown.
         for _ in chunks(self, _LISTEN_S, quiet_s=0.15):
             pass
-        self._unread = self.heard
+        self._unread = self._heard.get(self._baud, b"")
 
     def read(self, timeout_s: float) -> bytes:
         data, self._unread = self._unread, b""
-        if not data:
-            data = self.link.read(timeout_s)
-            self.heard = (self.heard + data)[-_HEARD_BYTES:]
+        if not data and (data := self.link.read(timeout_s)):
+            self._heard[self._baud] = (self._heard.get(self._baud, b"") + data)[-_HEARD_BYTES:]
         return data
 
     def write(self, data: bytes) -> None:

@@ -66,7 +66,8 @@ FRAMING = Framing(b"NW", 512, cut)
 
 def tags_in(whole: bytes) -> tuple[dict[int, bytes], bool]:
     """A frame's values, and whether they are all of them: an unknown tag ends the walk."""
-    body, tags = whole[11:-9], {}
+    body = whole[11:-9]
+    tags: dict[int, bytes] = {}
     while len(body) > 1:
         start, size = (2, body[1]) if body[0] == CELLS else (1, TAG_SIZES.get(body[0], -1))
         if size < 0:
@@ -130,11 +131,14 @@ def _current_a(number: dict[int, int], walked_all: bool) -> float | None:
 class JkDriver(Driver):
     name = "jk"
     bauds = (115200,)
+    option_names = frozenset({"balancer_current_ma"})
     default_timeout_s = 1.0
 
     def prepare(self) -> None:
         self._channel = Channel(self, gap_s=0.1)
         self._form = (READ_ALL, FROM_PC)
+        # The protocol does not tell it.
+        self._balancer_ma = self.whole_option("balancer_current_ma", 0, 0, 10000)
 
     def identify(self) -> DeviceInfo:
         forms = ((READ_ALL, FROM_PC), (READ, FROM_PC), (READ_ALL, FROM_GPS))
@@ -155,6 +159,7 @@ class JkDriver(Driver):
                 charge_switch=CHARGE_SETTING in status.settings,
                 discharge_switch=DISCHARGE_SETTING in status.settings,
                 balancer_switch=BALANCER_SETTING in status.settings,
+                balancer_current_a=self._balancer_ma / 1000 or None,
             ),
         )
 

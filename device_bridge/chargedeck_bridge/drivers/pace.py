@@ -42,7 +42,7 @@ class PaceDriver(rack.RackDriver):
 
     @staticmethod
     def decode_values(info: bytes) -> Reading | None:
-        lists = rack.split_lists(info, "H", min_rest=9)
+        lists = rack.split_values(info, min_rest=9)
         if lists is None or not lists.rest[6]:
             return None
         reading = rack.measurements(lists, zero_c=2730, per_amp=100, per_volt=1000)
@@ -51,7 +51,7 @@ class PaceDriver(rack.RackDriver):
 
     @staticmethod
     def decode_alarms(info: bytes) -> Reading | None:
-        lists = rack.split_lists(info, "B", min_rest=12)
+        lists = rack.split_codes(info, min_rest=12)
         if lists is None:
             return None
         rest = lists.rest

@@ -37,7 +37,7 @@ class PylontechDriver(rack.RackDriver):
 
     @staticmethod
     def decode_values(info: bytes) -> Reading | None:
-        lists = rack.split_lists(info, "H", min_rest=11)
+        lists = rack.split_values(info, min_rest=11)
         if lists is None:
             return None
         rest = lists.rest
@@ -53,7 +53,7 @@ class PylontechDriver(rack.RackDriver):
 
     @staticmethod
     def decode_alarms(info: bytes) -> Reading | None:
-        lists = rack.split_lists(info, "B", min_rest=6)
+        lists = rack.split_codes(info, min_rest=6)
         if lists is None:
             return None
         rest = lists.rest

@@ -70,8 +70,7 @@ class Lists(NamedTuple):
     rest: bytes
 
 
-def split_lists(info: bytes, entry: str, min_rest: int) -> Lists | None:
-    """None unless the counts fit, which also tells a reply from that to another command."""
+def _split(info: bytes, entry: str, min_rest: int) -> Lists | None:
     lists, rest = [], info[2:]
     for _ in range(2):
         if not rest or rest[0] > MAX_CELLS:
@@ -82,6 +81,18 @@ def split_lists(info: bytes, entry: str, min_rest: int) -> Lists | None:
         lists.append(entries.unpack_from(rest, 1))
         rest = rest[1 + entries.size :]
     return Lists(lists[0], lists[1], rest) if lists[0] and len(rest) >= min_rest else None
+
+
+def split_codes(info: bytes, min_rest: int) -> Lists | None:
+    """An alarm reply. The high byte of a cell's millivolts is no valid code."""
+    lists = _split(info, "B", min_rest)
+    return lists if lists and not any(2 < code < 0x80 for code in lists.cells) else None
+
+
+def split_values(info: bytes, min_rest: int) -> Lists | None:
+    """A values reply. By its length alone, a small pack's alarm reply could pass for one."""
+    codes = split_codes(info, 0)
+    return None if codes and codes.probes else _split(info, "H", min_rest)
 
 
 def measurements(lists: Lists, zero_c: int, per_amp: int, per_volt: int) -> Reading:
@@ -177,10 +188,7 @@ class RackDriver(Driver):
         return reading
 
     def poll_state(self) -> Reading | None:
-        def decode(info: bytes) -> Reading | None:
-            return None if self.decode_values(info) else self.decode_alarms(info)
-
-        return self.poll(ALARMS, decode)
+        return self.poll(ALARMS, self.decode_alarms)
 
     def poll(self, command: int, decode: Callable[[bytes], T | None]) -> T | None:
         for selector in dict.fromkeys((self._selector, self.selectors()[0])):

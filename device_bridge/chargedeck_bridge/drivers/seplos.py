@@ -41,7 +41,7 @@ class SeplosDriver(rack.RackDriver):
 
     @staticmethod
     def decode_values(info: bytes) -> Reading | None:
-        lists = rack.split_lists(info, "H", min_rest=11)
+        lists = rack.split_values(info, min_rest=11)
         # Pylontech, which has the same version but other scales, lists at most four more items.
         if lists is None or lists.rest[6] <= 4:
             return None
@@ -51,7 +51,7 @@ class SeplosDriver(rack.RackDriver):
 
     @staticmethod
     def decode_alarms(info: bytes) -> Reading | None:
-        lists = rack.split_lists(info, "B", min_rest=15)
+        lists = rack.split_codes(info, min_rest=15)
         if lists is None:
             return None
         rest, cell_count = lists.rest, len(lists.cells)

@@ -1,6 +1,7 @@
 """Virtual boards that talk unasked: a Victron shunt, a cheali charger and a home-made sketch."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from chargedeck.simulator.bench import Bench
@@ -34,7 +35,7 @@ class VeDirectBoard(Talker):
         live = {
             "PID": "0xA389",
             "V": round(voltage_v * 1000),
-            **{"T": round(probe_c) for probe_c in bench.temperatures_c()[:1]},
+            "T": round(probes_c[0]) if (probes_c := bench.temperatures_c()) else "---",
             "I": round(current_a * 1000),
             "P": round(voltage_v * current_a),
             "SOC": round(bench.plant.soc_percent * 10),
@@ -46,7 +47,7 @@ class VeDirectBoard(Talker):
         return _block(live) + _block({"H1": 0, "H6": -round(bench.plant.discharged_ah * 1000)})
 
 
-def _block(fields: dict[str, object]) -> bytes:
+def _block(fields: Mapping[str, object]) -> bytes:
     text = "".join(f"\r\n{label}\t{value}" for label, value in fields.items())
     body = f"{text}\r\nChecksum\t".encode()
     return body + bytes([-sum(body) & 0xFF])
@@ -94,9 +95,7 @@ class LinesBoard(Talker):
 
     def __init__(self, bench: Bench, style: str = "separated", first_tick_ms: int = 0) -> None:
         super().__init__(bench)
-        self._format = pick_model(
-            {"separated": _separated, "pairs": _pairs, "json": json.dumps}, style
-        )
+        self._format = pick_model({"separated": _separated, "pairs": _pairs, "json": _json}, style)
         self._style = style
         self._first_tick_ms = first_tick_ms
         self._tick_ms = -1
@@ -107,7 +106,8 @@ class LinesBoard(Talker):
     def stream(self) -> bytes:
         # Printing takes time, even on a bench that stands still.
         self._tick_ms = max(self._tick_ms + 1, round(self.bench.plant.time_s * 1000))
-        return f"Measuring {self.bench.pack.series} cells\r\n{self._format(self._values())}\r\n".encode()
+        chatter = f"Measuring {self.bench.pack.series} cells"
+        return f"{chatter}\r\n{self._format(self._values())}\r\n".encode()
 
     def _values(self) -> dict[str, float]:
         bench = self.bench
@@ -122,6 +122,10 @@ class LinesBoard(Talker):
 
 def _separated(values: dict[str, float]) -> str:
     return ",".join(map(str, values.values()))
+
+
+def _json(values: dict[str, float]) -> str:
+    return json.dumps(values)
 
 
 def _pairs(values: dict[str, float]) -> str:
