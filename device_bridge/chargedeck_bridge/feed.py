@@ -73,12 +73,13 @@ class Feed:
             self._queued.set()
 
     def on_committed(self, seqs: Mapping[str, int]) -> dict[str, int]:
-        """The part of the server's word that concerns samples which it was sent."""
+        """What the spool may drop. That can include samples sent on an earlier connection."""
         taken = {}
         for station, seq in seqs.items():
             if station not in self._sent or seq <= self._committed[station]:
                 continue
-            taken[station] = self._committed[station] = min(seq, self._sent[station])
+            taken[station] = self._committed[station] = min(seq, self._spooled[station])
+            self._sent[station] = max(self._sent[station], taken[station])
             self._waiting_since.pop(station, None)
             if seq < self._sent[station]:
                 self._waiting_since[station] = self._clock()
@@ -110,8 +111,9 @@ class Feed:
             upto = self._spooled[station]
             rows = await self._spooler.read(station, self._sent[station], upto, _BACKLOG_CHUNK)
             for seq, body in rows:
-                self._send(station, seq, body, "backlog")
-                self._in_window.setdefault(station, deque()).append(seq)
+                if seq > self._sent[station]:
+                    self._send(station, seq, body, "backlog")
+                    self._in_window.setdefault(station, deque()).append(seq)
             if len(rows) < _BACKLOG_CHUNK:
                 self._sent[station] = max(self._sent[station], upto)
             if self._sent[station] < self._spooled[station]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -35,6 +36,7 @@ class ScriptedServer:
     def __init__(self, token=None, tls=None):
         self.stored = defaultdict(list)
         self.entries, self.hellos, self.sockets, self.sizes = [], [], [], []
+        self.delays_s = []
         self.refused, self.outputs = {}, {}
         self.committing = True
         self._token = token
@@ -87,6 +89,7 @@ class ScriptedServer:
         with self._lock:
             for entry in entries:
                 self.entries.append(entry)
+                self.delays_s.append(time.time() - entry.sample.time)
                 stored = self.stored[entry.station]
                 if entry.kind != "ahead" and not (stored and entry.sample.seq <= stored[-1].seq):
                     stored.append(entry.sample)

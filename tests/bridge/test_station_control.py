@@ -299,8 +299,8 @@ def test_a_switch_is_not_written_when_its_board_returns_much_later(rig):
 
 
 def test_an_output_that_no_device_has_is_refused(rig):
-    rig.run(1).direct(Outputs(load=True))
-    assert "no identified device for load" in rig.refusals[0].message
+    rig.run(1).direct(Outputs(balance=BalanceCommand(bleed=(1,))))
+    assert "no identified device for balance" in rig.refusals[0].message
 
 
 def test_another_model_on_the_same_port_is_never_written_to(rig):
