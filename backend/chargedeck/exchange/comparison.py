@@ -51,7 +51,7 @@ class Difference(BaseModel):
     differences: Values
 
 
-class Comparison(BaseModel):
+class SessionComparison(BaseModel):
     sessions: list[ComparedSession]
     table: list[Difference]
 
@@ -75,7 +75,7 @@ _FIGURES = {
 }
 
 
-def compare_sessions(database_url: str, ids: list[int], max_points: int) -> Comparison:
+def compare_sessions(database_url: str, ids: list[int], max_points: int) -> SessionComparison:
     sessions, figures = [], []
     with open_store(database_url) as store:
         for record in map(store.sessions.get, ids):
@@ -111,7 +111,7 @@ def compare_sessions(database_url: str, ids: list[int], max_points: int) -> Comp
             table.append(
                 Difference(key=key, label=label, unit=unit, values=values, differences=deltas)
             )
-    return Comparison(sessions=sessions, table=table)
+    return SessionComparison(sessions=sessions, table=table)
 
 
 def curves_of(columns: Columns, max_points: int) -> tuple[Curves, Summary]:

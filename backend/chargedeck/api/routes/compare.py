@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from chargedeck.api.access import Viewer
 from chargedeck.api.deps import ContextDep
 from chargedeck.api.schemas.sessions import SessionIds
-from chargedeck.exchange.comparison import Comparison, compare_sessions
+from chargedeck.exchange.comparison import SessionComparison, compare_sessions
 
 router = APIRouter(tags=["sessions"])
 
@@ -22,7 +22,7 @@ class CompareQuery(BaseModel):
 @router.get("/compare")
 async def compare(
     query: Annotated[CompareQuery, Query()], context: ContextDep, _: Viewer
-) -> Comparison:
+) -> SessionComparison:
     """Curves to overlay against time, Ah or SOC, dQ/dV, and a table of differences."""
     for session_id in query.ids:
         await asyncio.to_thread(context.store.sessions.get, session_id)

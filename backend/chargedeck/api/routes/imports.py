@@ -16,7 +16,7 @@ from chargedeck.battery.cells.pack import PackSpec
 from chargedeck.errors import InvalidInputError
 from chargedeck.exchange.importing.job import ImportOrder, import_log
 from chargedeck.exchange.importing.log import LogMapping
-from chargedeck.exchange.importing.preview import Preview, preview
+from chargedeck.exchange.importing.preview import LogPreview, preview
 from chargedeck.stations.analysis.cells import pack_of, profile_of
 from chargedeck.storage.store import Store
 from chargedeck_bridge.model import MAX_CELLS
@@ -52,13 +52,13 @@ def _pack(store: Store, form: ImportForm) -> tuple[PackSpec | None, dict[str, An
     if form.cell:
         pack = make_pack(profile_of(store, form.cell), form.series, form.parallel, form.capacity_ah)
         return pack, {
-            "pack": form.model_dump(include={"cell", "series", "parallel", "capacity_ah"})
+            "battery": form.model_dump(include={"cell", "series", "parallel", "capacity_ah"})
         }
     return None, {}
 
 
 @router.post("/imports/preview", openapi_extra=documented_form(PreviewForm))
-async def preview_import(request: Request, jobs: JobsDep, _: Operator) -> Preview:
+async def preview_import(request: Request, jobs: JobsDep, _: Operator) -> LogPreview:
     """The columns, units and sign found in a log. Of a large text file, the start is enough."""
     upload, form = await receive_upload(request, PreviewForm)
     try:

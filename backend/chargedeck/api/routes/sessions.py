@@ -11,7 +11,9 @@ from chargedeck.api.access import Operator, Viewer
 from chargedeck.api.access.trail import record
 from chargedeck.api.deps import MAX_ID, RecordId, StoreDep
 from chargedeck.api.schemas.sessions import (
+    KIND_NAMES,
     EventView,
+    FilterChoices,
     Line,
     SessionChanges,
     SessionDetail,
@@ -57,7 +59,10 @@ def _timestamp(moment: dt.datetime | None) -> float | None:
 def _detail(store: Store, session: Session) -> SessionDetail:
     samples = store.samples
     return SessionDetail.of(
-        session, columns=samples.names(session.id), series=samples.series(session.id)
+        session,
+        result=session.summary.get("result"),
+        columns=samples.names(session.id),
+        series=samples.series(session.id),
     )
 
 
@@ -82,9 +87,15 @@ def list_sessions(
     return [SessionView.of(session) for session in page.items]
 
 
-@router.get("/session-tags")
-def list_session_tags(store: StoreDep, _: Viewer) -> list[str]:
-    return store.sessions.tags()
+@router.get("/session-filters")
+def list_session_filters(store: StoreDep, _: Viewer) -> FilterChoices:
+    """What sessions can be filtered by."""
+    return FilterChoices(
+        batteries={battery.id: battery.name for battery in store.batteries.all()},
+        stations=[station.id for station in store.stations.all()],
+        kinds=KIND_NAMES,
+        tags=store.sessions.tags(),
+    )
 
 
 @router.get("/sessions/{session_id}")

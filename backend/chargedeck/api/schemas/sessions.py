@@ -13,11 +13,18 @@ from pydantic import (
     model_validator,
 )
 
+from chargedeck.api.deps import MAX_ID
+from chargedeck.battery.control.presets import PRESETS
+from chargedeck.battery.control.status import ProgramResult
 from chargedeck.battery.summary import Summary
 from chargedeck.storage.records import Event, SeriesInfo, Session
 
 State = Literal["running", "paused", "finished", "stopped", "fault", "interrupted"]
-MAX_ID = 2**31 - 1
+KIND_NAMES = {kind: preset.name for kind, preset in PRESETS.items()} | {
+    "custom": "Custom program",
+    "watch": "Watched",
+    "import": "Imported",
+}
 ONE_LINE = r"^[^\x00-\x1f]*$"
 Line = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200, pattern=ONE_LINE)]
 Tag = Annotated[
@@ -47,6 +54,7 @@ class SessionView(BaseModel):
     notes: str
     tags: list[str]
     kind: str = Field(description="A program's kind, `watch` or `import`.")
+    kind_name: str
     state: State
     end_reason: str | None
     station_id: str | None
@@ -63,13 +71,22 @@ class SessionView(BaseModel):
     @classmethod
     def of(cls, session: Session, **more: object) -> Self:
         times = {"started_at": _utc(session.started_at), "ended_at": _utc(session.ended_at)}
+        more["kind_name"] = KIND_NAMES.get(session.kind, session.kind)
         return cls.model_validate(vars(session) | times | more)
 
 
 class SessionDetail(SessionView):
+    result: ProgramResult | None = Field(description="What its program found, once it has ended.")
     columns: list[str] = Field(description="The names that `/samples` can give.")
     series: list[SeriesInfo] = Field(description="Estimates kept beside the recording.")
     details: dict[str, Any] = Field(description="Such as the pack, or an import's source.")
+
+
+class FilterChoices(BaseModel):
+    batteries: dict[int, str] = Field(description="Names by id.")
+    stations: list[str]
+    kinds: dict[str, str] = Field(description="Names by kind.")
+    tags: list[str]
 
 
 class SessionChanges(BaseModel):

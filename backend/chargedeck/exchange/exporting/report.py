@@ -71,6 +71,7 @@ def _facts(source: SessionSource, summary: Summary) -> list[tuple[str, object]]:
         "Started (UTC)": iso_time(session.started_at),
         "Started by": session.started_by,
         "Outcome": ": ".join(filter(None, (session.state, session.end_reason))),
+        "Result": session.summary.get("result", {}).get("sentence"),
         "Tags": ", ".join(session.tags),
         "Covers": f"{_clock(summary.start_s)} to {_clock(summary.end_s)}",
         "Not recorded": summary.gap_s and _clock(summary.gap_s),

@@ -14,7 +14,7 @@ _CHART_POINTS = 600
 _CELL_CHARACTERS = 80
 
 
-class Preview(BaseModel):
+class LogPreview(BaseModel):
     format: str
     problem: str | None = Field(description="Why the log cannot be imported with this mapping.")
     mapping: LogMapping
@@ -31,7 +31,7 @@ class Preview(BaseModel):
     curves: Curves | None
 
 
-def preview(path: Path, mapping: LogMapping) -> Preview:
+def preview(path: Path, mapping: LogMapping) -> LogPreview:
     log, problem = preview_log(path, mapping)
     curves, summary = curves_of(log.columns, _CHART_POINTS) if log.columns else (None, None)
     rows = len(log.columns.get("time_s", ()))
@@ -40,7 +40,7 @@ def preview(path: Path, mapping: LogMapping) -> Preview:
         for found in log.found
         if found.quantity != "time" and (measure := dimension(found.quantity))
     }
-    return Preview(
+    return LogPreview(
         format=log.format,
         problem=problem,
         mapping=mapping,

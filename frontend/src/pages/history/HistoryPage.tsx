@@ -1,0 +1,207 @@
+import { useState } from "preact/hooks";
+import { Link } from "wouter-preact";
+import {
+  api,
+  ask,
+  Button,
+  Card,
+  Checkbox,
+  type Column,
+  count,
+  dateTime,
+  duration,
+  Empty,
+  LinkButton,
+  Loaded,
+  MISSING,
+  Page,
+  Table,
+  useCan,
+  useLoad,
+} from "../../kit";
+import { DownloadDialog } from "./DownloadDialog";
+import { FilterBar } from "./FilterBar";
+import { PAGE_SIZE, pageOf, queryOf, useFilters } from "./filters";
+import { amount, MAX_COMPARED, type Session, StateBadges, Tags, titleOf } from "./session";
+import "./history.css";
+
+const moved = (ah: number | undefined) => (ah ? amount(ah, "Ah") : MISSING);
+
+const COLUMNS: Column<Session>[] = [
+  {
+    header: "Session",
+    cell: (session) => (
+      <div class="history-name">
+        <Link href={`/sessions/${session.id}`}>{titleOf(session)}</Link>{" "}
+        <Tags tags={session.tags} />
+        <div class="small muted">
+          {dateTime(session.started_at)}
+          {session.name && session.kind !== "import" && ` · ${session.kind_name}`}
+        </div>
+      </div>
+    ),
+  },
+  {
+    header: "Battery",
+    wideOnly: true,
+    cell: (session) => (
+      <div class="history-name">
+        {session.battery_name ?? MISSING}
+        <div class="small muted">{session.station_id}</div>
+      </div>
+    ),
+  },
+  { header: "Outcome", cell: (session) => <StateBadges session={session} /> },
+  {
+    header: "Duration",
+    numeric: true,
+    wideOnly: true,
+    cell: ({ summary }) => duration(summary.duration_s),
+  },
+  { header: "In", numeric: true, wideOnly: true, cell: ({ summary }) => moved(summary.charged_ah) },
+  {
+    header: "Out",
+    numeric: true,
+    wideOnly: true,
+    cell: ({ summary }) => moved(summary.discharged_ah),
+  },
+];
+
+function Selection({ ids, onClear }: { ids: number[]; onClear: () => void }) {
+  const [downloading, setDownloading] = useState(false);
+  if (!ids.length)
+    return (
+      <p class="history-selection small muted">
+        Tick sessions to compare them or download them together.
+      </p>
+    );
+  return (
+    <div class="history-selection row">
+      <span role="status">{ids.length} selected</span>
+      {ids.length <= MAX_COMPARED ? (
+        <LinkButton small variant="primary" icon="chart" href={`/compare?ids=${ids.join(",")}`}>
+          Compare
+        </LinkButton>
+      ) : (
+        <span class="small muted">Up to {MAX_COMPARED} can be compared.</span>
+      )}
+      <Button small icon="download" onClick={() => setDownloading(true)}>
+        Download
+      </Button>
+      <Button small variant="quiet" onClick={onClear}>
+        Select none
+      </Button>
+      {downloading && <DownloadDialog ids={ids} onClose={() => setDownloading(false)} />}
+    </div>
+  );
+}
+
+function Pager({ shown, total }: { shown: number; total: number }) {
+  const { filters, change } = useFilters();
+  const page = pageOf(filters);
+  const first = (page - 1) * PAGE_SIZE;
+  return (
+    <div class="row spread">
+      <span class="small muted" role="status">
+        {total > PAGE_SIZE && `${first + 1} to ${first + shown} of `}
+        {count(total, "session")}
+      </span>
+      {total > PAGE_SIZE && (
+        <nav class="row" aria-label="Pages">
+          <Button small disabled={page === 1} onClick={() => change({ page: String(page - 1) })}>
+            Newer
+          </Button>
+          <Button
+            small
+            disabled={first + shown >= total}
+            onClick={() => change({ page: String(page + 1) })}
+          >
+            Older
+          </Button>
+        </nav>
+      )}
+    </div>
+  );
+}
+
+export function HistoryPage() {
+  const { filters, isFiltered, clear } = useFilters();
+  const [selected, setSelected] = useState<number[]>([]);
+  const load = useLoad(
+    async (signal) => {
+      const call = api.GET("/api/v1/sessions", { params: { query: queryOf(filters) }, signal });
+      const sessions = await ask(call);
+      return { sessions, total: Number((await call).response.headers.get("X-Total-Count")) };
+    },
+    [JSON.stringify(filters)],
+    { delayMs: filters.q ? 200 : 0 },
+  );
+  const importLink = useCan("operator") && (
+    <LinkButton icon="upload" href="/import">
+      Import a log
+    </LinkButton>
+  );
+  const tick: Column<Session> = {
+    header: "Select",
+    hideHeader: true,
+    cell: (session) => (
+      <Checkbox
+        hideLabel
+        label={`Select ${titleOf(session)}`}
+        checked={selected.includes(session.id)}
+        onChange={(checked) =>
+          setSelected(
+            checked ? [...selected, session.id] : selected.filter((id) => id !== session.id),
+          )
+        }
+      />
+    ),
+  };
+
+  return (
+    <Page title="History" actions={importLink}>
+      <Card>
+        <FilterBar />
+      </Card>
+      <Card>
+        <Loaded load={load}>
+          {({ sessions, total }) =>
+            sessions.length ? (
+              <div class="stack tight history-list">
+                <Selection ids={selected} onClear={() => setSelected([])} />
+                <Table
+                  label="Sessions"
+                  columns={[tick, ...COLUMNS]}
+                  rows={sessions}
+                  rowKey={({ id }) => id}
+                />
+                <Pager shown={sessions.length} total={total} />
+              </div>
+            ) : isFiltered || total ? (
+              <Empty
+                icon="clock"
+                title="No session matches"
+                action={<Button onClick={clear}>Show all sessions</Button>}
+              >
+                Try fewer words or filters.
+              </Empty>
+            ) : (
+              <Empty
+                icon="clock"
+                title="No sessions yet"
+                action={
+                  <LinkButton variant="primary" href="/">
+                    Go to the stations
+                  </LinkButton>
+                }
+              >
+                Every charge is recorded here by itself. Start one on a station, or import a log
+                from another instrument.
+              </Empty>
+            )
+          }
+        </Loaded>
+      </Card>
+    </Page>
+  );
+}

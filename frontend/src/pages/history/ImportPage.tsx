@@ -1,0 +1,180 @@
+import { useEffect, useMemo, useRef, useState } from "preact/hooks";
+import { useLocation } from "wouter-preact";
+import { TimeCharts } from "../../charts";
+import {
+  Card,
+  count,
+  duration,
+  ErrorNotice,
+  FileField,
+  Form,
+  Icon,
+  JobProgress,
+  Loading,
+  Notice,
+  Page,
+  Progress,
+  type Schemas,
+  sentence,
+  TextField,
+  upload,
+  useJob,
+  useLoad,
+} from "../../kit";
+import { panelsOf } from "./CompareCharts";
+import { formOf, MAX_FILE_MB, type Mapping, type Preview, previewOf } from "./logFile";
+import { MappingCard } from "./MappingCard";
+import { type Pack, PackChoice } from "./PackChoice";
+import { Warnings } from "./SummaryCard";
+import { amount } from "./session";
+import "./history.css";
+
+/** A file may be dropped anywhere: one that missed its target would make the browser leave the page. */
+function useDrop(onFile: (file: File) => void): boolean {
+  const [dragging, setDragging] = useState(false);
+  useEffect(() => {
+    function handle(event: DragEvent) {
+      if (!event.dataTransfer?.types.includes("Files")) return;
+      event.preventDefault();
+      setDragging(event.type === "dragover");
+      const file = event.type === "drop" && event.dataTransfer.files[0];
+      if (file) onFile(file);
+    }
+    const kinds = ["dragover", "dragleave", "drop"] as const;
+    for (const kind of kinds) addEventListener(kind, handle);
+    return () => {
+      for (const kind of kinds) removeEventListener(kind, handle);
+    };
+  }, [onFile]);
+  return dragging;
+}
+
+function Reading({ preview }: { preview: Preview }) {
+  const { curves, summary } = preview;
+  const panels = useMemo(
+    () => (curves ? panelsOf([{ name: "As read", curves }]).slice(0, 2) : []),
+    [curves],
+  );
+  return (
+    <Card title="As it will be read">
+      {preview.problem && (
+        <Notice tone="warn" title="It cannot be imported yet">
+          {sentence(preview.problem)}
+        </Notice>
+      )}
+      {summary && (
+        <p>
+          <strong>{preview.format}.</strong> {!preview.is_whole && "The first "}
+          {count(preview.rows, "row")} over {duration(summary.duration_s)}:{" "}
+          {amount(summary.charged_ah, "Ah")} in, {amount(summary.discharged_ah, "Ah")} out.
+        </p>
+      )}
+      <Warnings title="Check these" warnings={preview.warnings} />
+      {panels.length > 0 && <TimeCharts name="Preview" panels={panels} />}
+    </Card>
+  );
+}
+
+function Importer({ file }: { file: File }) {
+  const [mapping, setMapping] = useState<Mapping>({
+    timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
+  });
+  const [name, setName] = useState("");
+  const [pack, setPack] = useState<Pack>({});
+  const [sent, setSent] = useState<number>();
+  const [, navigate] = useLocation();
+  const { job, follow } = useJob();
+  const load = useLoad(() => previewOf(file, mapping), [mapping], { delayMs: 250 });
+  // A refused correction must not take away the controls that would undo it.
+  const shown = useRef<{ preview: Preview; showAll: boolean }>();
+  if (load.data)
+    shown.current = {
+      preview: load.data,
+      showAll: shown.current?.showAll || load.data.problem !== null,
+    };
+
+  async function start() {
+    try {
+      const form = formOf(file, file.name, mapping, { name, ...pack });
+      const started = await upload<Schemas["Job"]>("/api/v1/imports", form, setSent);
+      setSent(undefined);
+      navigate(`/sessions/${(await follow<{ session_id: number }>(started)).session_id}`);
+    } finally {
+      setSent(undefined);
+    }
+  }
+
+  if (!shown.current) return load.error ? <ErrorNotice error={load.error} /> : <Loading />;
+  const { preview, showAll } = shown.current;
+  if (!preview.headers.length && !mapping.sheet) {
+    return (
+      <Notice tone="danger" title={`${file.name} cannot be read`}>
+        {sentence(preview.problem ?? "")}
+      </Notice>
+    );
+  }
+  return (
+    <>
+      <ErrorNotice error={load.error} retry={load.reload} />
+      <div class="grid history-charts" aria-busy={load.loading}>
+        <MappingCard preview={preview} showAll={showAll} mapping={mapping} onChange={setMapping} />
+        <Reading preview={preview} />
+      </div>
+      <Card title="Add to the history">
+        <Form
+          submitLabel="Import"
+          onSubmit={start}
+          blocked={load.loading || !load.data || preview.problem !== null}
+        >
+          <TextField
+            label="Name"
+            placeholder={file.name}
+            maxLength={200}
+            value={name}
+            onChange={setName}
+          />
+          <PackChoice
+            label="Battery or cell"
+            hint="With one, the state of charge is estimated as in a live session."
+            none="None: do not estimate"
+            pack={pack}
+            onChange={setPack}
+          />
+          {sent !== undefined && <Progress label="Upload" fraction={sent} tone="info" />}
+          <JobProgress job={job} />
+        </Form>
+      </Card>
+    </>
+  );
+}
+
+export function ImportPage() {
+  const [chosen, setChosen] = useState<{ file: File; round: number }>();
+  const choose = useMemo(
+    () => (file: File) => setChosen((old) => ({ file, round: (old?.round ?? 0) + 1 })),
+    [],
+  );
+  const dragging = useDrop(choose);
+  return (
+    <Page title="Import a log" back={{ href: "/history", label: "Back to the history" }}>
+      <div class="history-drop stack tight" data-dragging={dragging}>
+        <h2>
+          <Icon name="upload" /> {chosen ? chosen.file.name : "Drop a log here"}
+        </h2>
+        <FileField
+          label={chosen ? "Drop or choose another" : "Or choose a file"}
+          onChange={([file]) => file && choose(file)}
+        />
+        {!chosen && (
+          <p class="small muted">
+            Arbin, Basytec, BioLogic, Digatron, Maccor, Neware, Novonix, ZKETECH, Battery Data
+            Format, Chargedeck's own downloads, or any table of voltage and current. Text, Excel,
+            JSON or Parquet, packed or not, up to {MAX_FILE_MB} MB. Nothing is stored until you have
+            seen how it reads.
+          </p>
+        )}
+      </div>
+      {chosen && <Importer key={chosen.round} file={chosen.file} />}
+    </Page>
+  );
+}

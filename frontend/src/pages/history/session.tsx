@@ -1,0 +1,55 @@
+/** How sessions are named and described on every history page. */
+
+import { Badge, isNumber, type Maybe, quantity, type Schemas, type Tone, words } from "../../kit";
+
+export type Session = Schemas["SessionView"];
+export type SessionDetail = Schemas["SessionDetail"];
+
+export const MAX_COMPARED = 8;
+
+export const STATES: Record<Session["state"], Tone> = {
+  running: "info",
+  paused: "warn",
+  finished: "good",
+  stopped: "neutral",
+  fault: "danger",
+  interrupted: "warn",
+};
+
+export const titleOf = (session: Session) => session.name || `${session.kind_name} ${session.id}`;
+
+export const isOpen = ({ state }: Session) => state === "running" || state === "paused";
+
+export function StateBadges({ session }: { session: Session }) {
+  return (
+    <span class="history-badges">
+      <Badge tone={STATES[session.state]} icon={session.state === "fault" ? "alert" : undefined}>
+        {session.kind === "import" ? "Imported" : words(session.state)}
+      </Badge>
+      {session.simulated && <Badge>Simulated</Badge>}
+    </span>
+  );
+}
+
+export function Tags({ tags }: { tags: string[] }) {
+  return (
+    <span class="history-badges">
+      {tags.map((tag) => (
+        <Badge key={tag}>{tag}</Badge>
+      ))}
+    </span>
+  );
+}
+
+/** A coin cell's test moves microamperes, which would read as zero in the usual unit. */
+export function inReadableUnit(value: Maybe, unit: string): { value: Maybe; unit: string } {
+  if (!isNumber(value) || value === 0 || Math.abs(value) >= 0.01) return { value, unit };
+  return Math.abs(value) >= 1e-4
+    ? { value: value * 1e3, unit: `m${unit}` }
+    : { value: value * 1e6, unit: `µ${unit}` };
+}
+
+export function amount(value: Maybe, unit: string): string {
+  const readable = inReadableUnit(value, unit);
+  return quantity(readable.value, readable.unit);
+}
