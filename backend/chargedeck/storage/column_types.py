@@ -14,14 +14,19 @@ Id = BigInteger().with_variant(Integer(), "sqlite")
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
+def storable(text: str | None) -> str | None:
+    """NUL and lone surrogates, which the engines refuse, become U+FFFD."""
+    return text and _UNSTORABLE.sub("\ufffd", text)
+
+
 class AnyText(TypeDecorator[str]):
-    """Text from anywhere: NUL and lone surrogates, which the engines refuse, become U+FFFD."""
+    """Text from anywhere."""
 
     impl = Text
     cache_ok = True
 
     def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
-        return value and _UNSTORABLE.sub("\ufffd", value)
+        return storable(value)
 
 
 class JsonText(TypeDecorator[Any]):

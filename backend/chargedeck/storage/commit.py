@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from sqlalchemy import Connection, bindparam, select
 
 from chargedeck.storage import journal, tables
+from chargedeck.storage.column_types import storable
 from chargedeck.storage.database import Database
 from chargedeck.storage.plain_sql import run_many
 from chargedeck.storage.records import Keep, StationWrite
@@ -56,7 +57,7 @@ def _write_sessions(connection: Connection, parts: list[StationWrite]) -> None:
 
 def _write_stations(connection: Connection, parts: list[StationWrite]) -> None:
     cursors = [
-        (part.stream, part.seq, part.station_id)
+        (storable(part.stream), part.seq, part.station_id)
         for part in parts
         if part.seq is not None or part.stream is not None
     ]

@@ -26,7 +26,7 @@ def _api(*paths: str) -> tuple[str, ...]:
 _GUARDED = ("/api/", "/metrics")
 _UNGUARDED = _api("/health", "/openapi.json")
 _LOGIN_OPTIONAL = _api("/auth/me", "/auth/login", "/auth/logout", "/auth/setup")
-_UPLOADS = _api("/imports", "/fits")
+_UPLOADS = _api("/imports", "/imports/preview")
 _NEVER_THROTTLED = ("/stop", "/pause")
 
 _POLICY = (
@@ -106,9 +106,8 @@ class Gate:
 def _max_body_bytes(path: str, principal: Principal | None) -> int:
     if principal is None:
         return limits.MAX_ANONYMOUS_BODY_BYTES
-    if not path.startswith(_UPLOADS):
-        return limits.MAX_BODY_BYTES
-    return limits.MAX_UPLOAD_BYTES if principal.is_at_least("operator") else limits.MAX_BODY_BYTES
+    may_upload = path in _UPLOADS and principal.is_at_least("operator")
+    return limits.MAX_UPLOAD_BYTES if may_upload else limits.MAX_BODY_BYTES
 
 
 def _with_headers(send: Send, connection: HTTPConnection) -> Send:

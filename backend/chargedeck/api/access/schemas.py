@@ -26,12 +26,12 @@ def _plain(name: str) -> str:
 
 TypedName = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_tidied)]
 Name = Annotated[TypedName, AfterValidator(_plain)]
-TypedSecret = Annotated[str, Field(max_length=MAX_PASSWORD_LENGTH, repr=False)]
+TypedSecret = Annotated[str, Field(max_length=MAX_PASSWORD_LENGTH)]
 Password = Annotated[TypedSecret, Field(min_length=MIN_PASSWORD_LENGTH)]
 
 
 class _Request(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
 
 
 class _Record(BaseModel):
