@@ -75,7 +75,7 @@ def check_station(envelope: Envelope) -> None:
 def check_readings(readings: Readings, envelope: Envelope, stage: Stage, probes: int) -> None:
     if readings.wrong_count:
         raise _wrong_count(readings.wrong_count, envelope.series)
-    if lost := lost_sensor(readings, envelope, probes):
+    if lost := readings.doubt or lost_sensor(readings, envelope, probes):
         raise ConflictError(f"{lost}: check the wiring", code="no-reading")
     if not readings.dark:
         check_voltages(readings, envelope, stage)

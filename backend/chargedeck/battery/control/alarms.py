@@ -51,6 +51,10 @@ class Alarms(Struct):
 
     standing: dict[str, Alarm] = {}
 
+    @property
+    def has_fault(self) -> bool:
+        return any(alarm.severity == "fault" for alarm in self.standing.values())
+
     def post(self, alarm: Alarm, time: float | None, events: list[ControlEvent]) -> None:
         """A warning that is already listed is not news. A fault replaces its warning."""
         listed = self.standing.get(alarm.code)

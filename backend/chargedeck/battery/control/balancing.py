@@ -19,9 +19,10 @@ Obstacle = Literal["current", "floor", "room", "discharge"]
 
 _START_SAMPLES = 3
 # It works a little past the threshold, because cells drift back as they relax.
-_OVERSHOOT = 0.85
+_OVERSHOOT = 0.75
 _BURST_S, _BURST_SAMPLES = 60.0, 10
 _SETTLE_S, _SETTLE_SAMPLES = 120.0, 4
+_LONGEST_SETTLE_S = 7200.0
 # How long a pack that needs nothing else waits for a balancer that does nothing.
 _IDLE_S = 600.0
 _PROGRESS_WINDOW_S = 1800.0
@@ -56,11 +57,14 @@ class Balancer(Struct):
     obstacle: Obstacle | None = None
     # It has worked in this session.
     engaged: bool = False
+    # The present stand was reached, or checked, with nothing else left to do.
+    confirmed: bool = False
     # What the board is told now, and what it was told before a pause for measuring.
     command: BalanceCommand | None = None
     last_command: BalanceCommand | None = None
     spread: Spread = field(default_factory=Spread)
     ledger: Ledger = field(default_factory=Ledger)
+    first_gap: float = 0.0
     worked_s: float = 0.0
     finishing_s: float = 0.0
     why_given_up: str = ""
@@ -68,6 +72,7 @@ class Balancer(Struct):
     _sag_v: float | None = None
     _source_v: float = 0.0
     _burst_left: int = 0
+    _settling_since_s: float = 0.0
     _start: Debounce = field(default_factory=Debounce)
     _calm: Debounce = field(default_factory=Debounce)
     _idle: Debounce = field(default_factory=Debounce)
@@ -104,6 +109,7 @@ class Balancer(Struct):
 
     def begin(self, events: list[ControlEvent]) -> None:
         if not self.engaged:
+            self.first_gap = self.spread.gap
             message = f"Balancing began: the cells are {self.gap_words()} apart"
             events.append(ControlEvent("balancing", "info", "balancing-started", message))
         self.stand, self.engaged = "working", True
@@ -123,11 +129,14 @@ class Balancer(Struct):
         events: list[ControlEvent],
     ) -> Alarm | None:
         """`measured` says that `spread` is from this sample. It answers an alarm on giving up."""
-        if self.stand == "level":
-            eager = situation.eager or (self.engaged and situation.finishing)
-            wanted = self.wants_start(settings, eager)
-            if measured and self._start.holds(wanted, readings.time_s, _START_SAMPLES, 0.0):
+        if self.stand == "level" and measured:
+            wanted = self.wants_start(settings, situation.eager)
+            if self._start.holds(wanted, readings.time_s, _START_SAMPLES, 0.0):
                 self.begin(events)
+            elif situation.finishing and self.engaged and not self.confirmed:
+                # Cells that were level at another SOC, or under load, need not be so now.
+                self.stand, self._settling_since_s = "settling", readings.time_s
+        self.confirmed = situation.finishing and (self.confirmed or self.busy)
         if not self.busy:
             return None
         if self.obstacle is None:
@@ -149,8 +158,8 @@ class Balancer(Struct):
         start, stop = thresholds(settings, self.spread.by_soc)
         self.halt()
         self.stand, self.why_given_up = "gave-up", why
-        if envelope.balancing_mode == "assist" and self.spread.gap < start:
-            # Every BMS has a dead band of its own, and no charger can get past it.
+        # Every BMS has a dead band of its own, and no charger can get past it.
+        if self.spread.gap < (start if envelope.balancing_mode == "assist" else stop):
             self._become_level(events)
             self.engaged = False
             return None
@@ -181,16 +190,22 @@ class Balancer(Struct):
         goal = stop * (1.0 if envelope.balancing_mode == "assist" else _OVERSHOOT)
         close = spread.gap <= (goal if self.stand == "working" else (goal + stop) / 2)
         self.obstacle = self.last_command = None
-        if close or not spread.telling:
+        assists = envelope.balancing_mode == "assist"
+        unclear = spread.gap - spread.doubt <= goal / 2 and not assists
+        if close or not spread.telling or (unclear and situation.finishing):
+            if self.stand == "working":
+                self._settling_since_s = now_s
             self.stand = "settling"
-            sure = spread.doubt < stop / 2 or not situation.finishing
-            if self._calm.holds(sure, now_s, _SETTLE_SAMPLES, _SETTLE_S):
+            sure = close and (spread.doubt < stop / 8 or spread.gap + spread.doubt <= stop)
+            calm = sure or not (situation.finishing and spread.telling)
+            overdue = now_s - self._settling_since_s > _LONGEST_SETTLE_S
+            if self._calm.holds(calm, now_s, _SETTLE_SAMPLES, _SETTLE_S) or overdue:
                 self._become_level(events)
             return
         self.stand, self._calm.count = "working", 0
-        if envelope.balancing_mode == "assist":
+        if assists:
             return
-        if spread.gap - spread.doubt <= goal / 2:
+        if unclear:
             self.obstacle = "current"
         elif spread.low_v < floor_v(settings, envelope):
             self.obstacle = "floor"
@@ -207,7 +222,7 @@ class Balancer(Struct):
         full_a = max(self.ledger.rated_a, can.balancer_current_a or 0.0) or _USUAL_TRANSFER_A
         if can.balancer_topology == "pack-to-cell":
             full_a = max(self.ledger.rated_a * envelope.series, full_a)
-        swing_v = full_a * situation.cell_ohm * (1.0 + envelope.slow_share)
+        swing_v = full_a * situation.cell_ohm * envelope.steady_ohm / envelope.step_ohm
         self.command = self.last_command = choose(spread, readings, envelope, stop, swing_v)
         if self.command is None:
             self.obstacle = "room"
@@ -238,7 +253,7 @@ class Balancer(Struct):
             self._best_gap, self._idle.count = None, 0
             return None
         if assists:
-            taking = abs(readings.slow_current_a) > envelope.idle_current_a
+            taking = abs(readings.mean_current_a) > envelope.idle_current_a
             bleeds = taking if sample.balancing_cells is None else bool(sample.balancing_cells)
             idle = not (bleeds or sample.balance_current_a)
         else:
@@ -252,7 +267,7 @@ class Balancer(Struct):
         return None if assists or idle else self._stalled(readings, envelope)
 
     def _stalled(self, readings: Readings, envelope: Envelope) -> str | None:
-        gap, ledger = self.spread.gap, self.ledger
+        gap, ledger = self.spread.gap + self.spread.doubt, self.ledger
         if self._best_gap is None or gap < self._best_gap - (0.2 if self.spread.by_soc else 0.002):
             self._best_gap, self._stalled_s, self._stalled_ah = gap, 0.0, 0.0
         self._stalled_s += readings.dt_s

@@ -33,44 +33,14 @@ def lost_sensor(readings: Readings, envelope: Envelope, probes: int) -> str | No
     return None
 
 
-class _FrozenCells(Struct):
-    """Finds a cell whose reading stands still while the charger sees the pack rise."""
-
-    cells_v: tuple[float, ...] = ()
-    still: list[int] = []
-    current_a: float = 0.0
-    unexplained_v: float = 0.0
-    lasting: Debounce = field(default_factory=Debounce)
-
-    def find(self, readings: Readings, supply_v: float) -> Alarm | None:
-        cells_v, then_v = readings.cells_v, self.cells_v
-        unexplained_v = supply_v - readings.battery_v
-        self.still = [index for index in self.still if cells_v[index] == then_v[index]]
-        # More current drops more in the leads, which would look the same.
-        if not self.still or readings.current_a > 1.05 * self.current_a + 0.02:
-            self.cells_v, self.still = cells_v, list(range(len(cells_v)))
-            self.current_a, self.unexplained_v = readings.current_a, unexplained_v
-            self.lasting.count = 0
-            return None
-        hidden_v = unexplained_v - self.unexplained_v
-        if not self.lasting.holds(hidden_v > 0.04 + 0.004 * len(cells_v), readings.time_s, 4, 3.0):
-            return None
-        number, stuck_v = self.still[0] + 1, then_v[self.still[0]]
-        message = (
-            f"Cell {number} has read {stuck_v:g} V without change, while the pack rose by "
-            f"{hidden_v:.2f} V more than its cells: check the sense wires"
-        )
-        return fault("sensor-stuck", message, stuck_v, cell=number)
-
-
 class Diagnosis(Struct):
     # Something was switched off, and no sample has shown it off yet.
     awaiting_off: bool = False
     _lost: Debounce = field(default_factory=Debounce)
     _stuck_on: Debounce = field(default_factory=Debounce)
     _symptom: Debounce = field(default_factory=Debounce)
-    _frozen: _FrozenCells = field(default_factory=_FrozenCells)
     _code: str = ""
+    _seen_on: bool = False
     _read_back: tuple[float | None, float | None] = (None, None)
 
     def check_sensors(
@@ -116,8 +86,6 @@ class Diagnosis(Struct):
             symptom = _load_symptom(sample, readings, envelope, asked)
         if symptom is None:
             self._symptom.count = 0
-            if asked.charge and readings.cells_v and readings.supply_v is not None:
-                return self._frozen.find(readings, readings.supply_v)
             return None
         alarm, samples, seconds = symptom
         if alarm.code != self._code:
@@ -133,7 +101,11 @@ class Diagnosis(Struct):
         measured_a = readings.current_a
         before, self._read_back = self._read_back, (sample.set_current_a, sample.set_voltage_v)
         if sample.charge_enabled is False or sample.output_on is False:
-            return _switched_off(sample, sample.charge_enabled is False, "charge", envelope)
+            alarm = _switched_off(sample, sample.charge_enabled is False, "charge")
+            # A supply goes on showing an old trip until it is switched on again.
+            explained = device_faults(sample) and (self._seen_on or sample.output_on)
+            return (alarm, _SETTLED_SAMPLES, 0.0) if explained else (alarm, *wait)
+        self._seen_on = True
 
         can = envelope.can
         for wanted, read, earlier, step, unit in (
@@ -195,7 +167,8 @@ def _load_symptom(
     sample: Sample, readings: Readings, envelope: Envelope, asked: Outputs
 ) -> tuple[Alarm, int, float] | None:
     if sample.discharge_enabled is False or sample.load_on is False:
-        return _switched_off(sample, sample.discharge_enabled is False, "discharge", envelope)
+        alarm = _switched_off(sample, sample.discharge_enabled is False, "discharge")
+        return alarm, _IGNORED_SAMPLES, envelope.patience_s
     drawn_a, asked_a = -readings.current_a, asked.load_current_a
     if asked_a is not None and drawn_a > 1.15 * asked_a + 0.05:
         message = f"The load ignores its setpoint: {asked_a:g} A was asked, but {drawn_a:g} A flows"
@@ -208,15 +181,11 @@ def _load_symptom(
     return None
 
 
-def _switched_off(
-    sample: Sample, by_bms: bool, direction: str, envelope: Envelope
-) -> tuple[Alarm, int, float]:
+def _switched_off(sample: Sample, by_bms: bool, direction: str) -> Alarm:
     reason = device_faults(sample)
     if by_bms:
         code, message = "bms-open", f"The BMS has opened its {direction} switch"
     else:
         device = "charger" if direction == "charge" else "load"
         code, message = "device-off", f"The {device} is off, though it was told to be on"
-    if reason:
-        return fault(code, f"{message}: it reports {reason}"), _SETTLED_SAMPLES, 0.0
-    return fault(code, message), _IGNORED_SAMPLES, envelope.patience_s
+    return fault(code, f"{message}: it reports {reason}" if reason else message)

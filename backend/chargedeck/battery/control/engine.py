@@ -126,7 +126,8 @@ class Engine:
             return False
         socs = estimate.cell_soc_percent if estimate else None
         by_soc = settings.criterion == "soc"
-        balancer.spread.measure(readings, envelope, memory.resistances, socs, by_soc)
+        own_v = ledger.polarisation_v
+        balancer.spread.measure(readings, envelope, memory.resistances, own_v, socs, by_soc)
         return True
 
     def _activity(self) -> Activity:
@@ -151,12 +152,13 @@ class Engine:
                 alarms.post(alarm, readings.time, self.events)
         if memory.aftermath:
             memory.aftermath -= 1
-        elif memory.state == "idle" and sample.alarms and (reason := device_faults(sample)):
+        elif sample.alarms and memory.state == "idle" and (reason := device_faults(sample)):
             warning = Alarm("device-alarm", "warning", f"A device reports {reason}", active=True)
-            alarms.post(warning, readings.time, self.events)
+            if not alarms.has_fault:
+                alarms.post(warning, readings.time, self.events)
         if alarms.standing and not sample.alarms:
             alarms.clear("device-alarm")
-        driving = asked.charge or asked.load or asked.discharge_switch
+        driving = asked.charge or asked.load
         awaited = memory.diagnosis.awaiting_off and not driving
         if awaited and (stuck := memory.diagnosis.check_off(sample, readings, envelope)):
             self.trip(stuck)
@@ -166,13 +168,16 @@ class Engine:
         readings, regulator, stage = memory.readings, memory.regulator, run.stage
         if lost := memory.diagnosis.check_sensors(sample, readings, envelope, run.probes):
             return self.trip(lost)
+        watched = readings.cells_v and readings.has_voltage
+        if watched and (frozen := memory.frozen.find(readings, regulator.was_on and asked.charge)):
+            return self.trip(frozen)
         if self._holds_for_temperature(run):
             return None
         if run.unverified and readings.has_voltage and not self._verify(run):
             return None
         run.account(readings, regulator.precharging and stage.charges)
         if run.kind in TESTS and readings.has_voltage and readings.has_current:
-            on = bool(asked.charge or asked.load or asked.discharge_switch)
+            on = asked.charge or asked.load
             memory.notes.observe(run, readings, envelope, on, memory.soc_percent)
 
         if asked.charge and self._charger_ended_it(run, sample):
@@ -182,7 +187,7 @@ class Engine:
             regulator.advance(readings.dt_s, self.settings.protection.ramp_s)
             if stage.charges and run.now.pulse_on:
                 self._regulate(stage, sample)
-        if asked.charge or asked.load or asked.discharge_switch:
+        if asked.charge or asked.load:
             floating = regulator.near_voltage or regulator.voltage.moving
             if alarm := memory.diagnosis.check_devices(sample, readings, envelope, asked, floating):
                 return self.trip(alarm)
@@ -208,7 +213,7 @@ class Engine:
     def _regulate(self, stage: Stage, sample: Sample) -> None:
         memory = self.memory
         readings, regulator = memory.readings, memory.regulator
-        hidden_v = memory.balancer.hidden_top_v(readings)
+        hidden_v = max(memory.balancer.hidden_top_v(readings), memory.frozen.hidden_top_v)
         was_precharging = regulator.precharging
         regulator.observe(stage, sample, readings, self.envelope, memory.resistances, hidden_v)
         if regulator.precharging and not was_precharging:
@@ -274,7 +279,8 @@ class Engine:
         ):
             memory.alarms.post(alarm, readings.time, self.events)
         if balancer.stand == "level" and finishing:
-            return not measured or balancer.wants_start(settings, alone or balancer.engaged)
+            unchecked = balancer.engaged and not balancer.confirmed
+            return unchecked or not measured or balancer.wants_start(settings, alone)
         return balancer.busy
 
     def _undisturbed_s(self) -> float:

@@ -169,14 +169,11 @@ class Envelope:
 
     def _set_model(self) -> None:
         pack, ocv = self.pack, self.profile.ocv
-        pairs = [(r_ohm / pack.parallel, tau_s) for r_ohm, tau_s in self.profile.rc_pairs()]
-        # A step in current is measured over a few samples. Slower polarisation comes on top.
+        # One series group's circuit, at half charge and 25 °C.
+        self.r0_ohm = max(pack.cell_resistance_ohm(), 1e-5)
+        self.pairs = [(r_ohm / pack.parallel, tau_s) for r_ohm, tau_s in self.profile.rc_pairs()]
+        self.steady_ohm = self.r0_ohm + sum(r_ohm for r_ohm, _ in self.pairs)
         window_s = 2.0 * self.interval_s + 2.0
-        slow = [(r_ohm * math.exp(-window_s / tau_s), tau_s) for r_ohm, tau_s in pairs]
-        slow_ohm = sum(r_ohm for r_ohm, _ in slow)
-        steady_ohm = pack.cell_resistance_ohm() + sum(r_ohm for r_ohm, _ in pairs)
-        self.cell_ohm = max(steady_ohm - slow_ohm, 1e-5)
-        self.slow_share = slow_ohm / self.cell_ohm
-        weighted_s = sum(r_ohm * tau_s for r_ohm, tau_s in slow)
-        self.slow_tau_s = max(weighted_s / slow_ohm, 1.0) if slow_ohm > 1e-9 else 1.0
+        slow_ohm = sum(r_ohm * math.exp(-window_s / tau_s) for r_ohm, tau_s in self.pairs)
+        self.step_ohm = self.steady_ohm - slow_ohm
         self.hysteresis_v = follow(0.9, ocv.soc, ocv.hysteresis_v) if ocv.hysteresis_v else 0.0

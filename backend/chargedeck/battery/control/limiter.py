@@ -60,7 +60,7 @@ class CellLimiter(Struct):
 
 
 def unattended_voltage_v(
-    readings: Readings, envelope: Envelope, cell_ohm: float, set_a: float, limit_v: float
+    readings: Readings, envelope: Envelope, factor: float, set_a: float, limit_v: float
 ) -> float:
     """A pack voltage that stays safe for the highest cell if no further sample is judged.
 
@@ -68,7 +68,7 @@ def unattended_voltage_v(
     lease, or a simulation so fast that a short stall is many minutes of charging.
     """
     profile = envelope.profile
-    drop_v = cell_ohm * (readings.current_a + envelope.slow_share * readings.slow_current_a)
+    drop_v = factor * (envelope.r0_ohm * readings.current_a + readings.polarisation_v)
     offset_v = drop_v + envelope.hysteresis_v
     safe_v = min(limit_v + 0.05, envelope.safe_cell_v)
     top_soc = profile.soc_at(readings.top_v - offset_v)

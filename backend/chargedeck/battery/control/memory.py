@@ -9,6 +9,7 @@ from chargedeck.battery.control.alarms import Alarms
 from chargedeck.battery.control.balancing import Balancer
 from chargedeck.battery.control.decision import Ending, State
 from chargedeck.battery.control.diagnosis import Diagnosis
+from chargedeck.battery.control.frozen import FrozenCells
 from chargedeck.battery.control.protection import Protection
 from chargedeck.battery.control.readings import Readings
 from chargedeck.battery.control.regulator import Regulator
@@ -34,6 +35,7 @@ class Memory(Struct):
     balancer: Balancer = field(default_factory=Balancer)
     protection: Protection = field(default_factory=Protection)
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
+    frozen: FrozenCells = field(default_factory=FrozenCells)
     alarms: Alarms = field(default_factory=Alarms)
     soc_percent: float | None = None
     # For this many more samples, a new excursion is taken for an effect of the last trip.

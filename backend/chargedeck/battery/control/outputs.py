@@ -40,7 +40,8 @@ def outputs_of(engine: Engine, last: Outputs) -> Outputs:
         highest_a = envelope.discharge_current.high.value
         load_a = quantised(regulator.current.value, can.current_step_a, highest_a)
     if can.discharge_switch and not can.load_switch and not memory.owns_discharge_switch:
-        memory.owns_discharge_switch = discharge
+        # The user's load is behind this switch, so it stays open through the other steps.
+        memory.owns_discharge_switch = any(s.regulation == "discharge" for s in run.stages)
     enabled = None
     if envelope.balancing_mode == "enable" and (balancer.engaged or memory.owns_balancer_switch):
         memory.owns_balancer_switch = True
@@ -52,7 +53,7 @@ def outputs_of(engine: Engine, last: Outputs) -> Outputs:
         current_a=regulator.output_a if charge else None,
         trip_voltage_v=_trip_voltage_v(envelope) if charge else None,
         trip_current_a=1.15 * envelope.pack.limits.max_charge_current_a + 0.05 if charge else None,
-        load=discharge and can.load_switch,
+        load=discharge,
         load_current_a=load_a,
         balance=balancer.command,
         balancer_enabled=enabled,

@@ -12,6 +12,7 @@ _PLAUSIBLE_CELL_V = (0.05, 5.5)
 # A bench supply that is off may read this instead of the battery.
 _DARK_V = 0.1
 _NEVER_S = -1e18
+_MEAN_S = 300.0
 
 
 class Readings(Struct):
@@ -30,7 +31,11 @@ class Readings(Struct):
     cells_v: tuple[float, ...] = ()
     top_v: float = 0.0
     low_v: float = 0.0
+    # A meter across the battery, beside those of the cells, and the charger's.
+    pack_v: float | None = None
     supply_v: float | None = None
+    # The index and the reading of a cell that is not believed until that changes.
+    frozen: tuple[int, float] | None = None
     # The only meter is a supply that is off and does not show the battery.
     dark: bool = False
     # Why the voltages of the last sample that had any could not be used.
@@ -40,8 +45,11 @@ class Readings(Struct):
 
     current_at_s: float = _NEVER_S
     current_a: float = 0.0
-    # Through a filter as slow as the cells' polarisation.
-    slow_current_a: float = 0.0
+    # Over the last few minutes.
+    mean_current_a: float = 0.0
+    # The voltage across each of the model's RC pairs, and their sum.
+    pairs_v: list[float] = []
+    polarisation_v: float = 0.0
 
     temperature_at_s: float = _NEVER_S
     hottest_c: float | None = None
@@ -82,8 +90,7 @@ class Readings(Struct):
 
         current_a = sample.current_a
         if current_a is not None and "current_a" not in sample.suspect and abs(current_a) < 1e5:
-            kept = math.exp((self.current_at_s - now_s) / envelope.slow_tau_s)
-            self.slow_current_a = current_a + kept * (self.slow_current_a - current_a)
+            self._polarise(current_a, now_s - self.current_at_s, envelope)
             self.current_a, self.current_at_s = current_a, now_s
 
         if sample.temperatures_c and "temperatures_c" not in sample.suspect:
@@ -93,6 +100,15 @@ class Readings(Struct):
                 self.hottest_c, self.coldest_c = max(sound), min(sound)
                 self.probes, self.temperature_at_s = len(sound), now_s
         return True
+
+    def _polarise(self, current_a: float, dt_s: float, envelope: Envelope) -> None:
+        self.mean_current_a += (current_a - self.mean_current_a) * -math.expm1(-dt_s / _MEAN_S)
+        pairs_v = self.pairs_v
+        if len(pairs_v) != len(envelope.pairs):
+            pairs_v = self.pairs_v = [0.0] * len(envelope.pairs)
+        for index, (r_ohm, tau_s) in enumerate(envelope.pairs):
+            pairs_v[index] += (r_ohm * current_a - pairs_v[index]) * -math.expm1(-dt_s / tau_s)
+        self.polarisation_v = sum(pairs_v)
 
     def _take_voltages(self, sample: Sample, envelope: Envelope) -> None:
         pack_v = None if "voltage_v" in sample.suspect else sample.voltage_v
@@ -129,9 +145,12 @@ class Readings(Struct):
         own_meter = sample.charger_voltage_v is not None or not envelope.can.bms
         if own_meter and pack_v is not None and abs(pack_v - sum_v) > 0.3 + 0.03 * sum_v:
             self.doubt = f"the cells add up to {sum_v:.2f} V, but the pack reads {pack_v:.2f} V"
+        elif self.frozen and cells_v[self.frozen[0]] == self.frozen[1]:
+            self.doubt = f"the reading of cell {self.frozen[0] + 1} is stuck"
         elif "cell_voltages_v" in sample.suspect:
             self.doubt = "the cell voltages are implausible"
         else:
-            self.cells_v, self.battery_v = tuple(cells_v), sum_v
+            self.cells_v, self.battery_v, self.frozen = tuple(cells_v), sum_v, None
+            self.pack_v = pack_v if own_meter else None
             self.top_v, self.low_v = max(cells_v), min(cells_v)
             self.voltage_at_s, self.doubt = self.time_s, None

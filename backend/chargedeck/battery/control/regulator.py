@@ -110,7 +110,7 @@ class Regulator(Struct):
                 rise_ohm = slope * readings.pace_s
             flowing_a = max(readings.current_a, sample.charger_current_a or 0.0) * factor
             limiter.update(headroom_v, set_a, flowing_a, cell_ohm, rise_ohm, step_a)
-            if limiter.cap_a is not None and not resistances.weight_a2 and headroom_v < 0.5:
+            if limiter.cap_a is not None and not resistances.weight_v2 and headroom_v < 0.5:
                 # Until a step has shown the resistance, feel the way.
                 feeler_a = max(2.5 * set_a, 0.03 * envelope.capacity_ah, 2 * step_a)
                 limiter.cap_a = min(limiter.cap_a, feeler_a)
@@ -119,7 +119,7 @@ class Regulator(Struct):
         else:
             limiter.cap_a = None
         if in_series:
-            self._follow_unattended(readings, envelope, cell_ohm, limit_v)
+            self._follow_unattended(readings, envelope, resistances.typical, limit_v)
         self._follow_mode(sample, readings, envelope, limit_v - top_v)
 
     def wanted_a(self, envelope: Envelope) -> float:
@@ -163,9 +163,9 @@ class Regulator(Struct):
             self._drop_v += 0.5 * error_v
 
     def _follow_unattended(
-        self, readings: Readings, envelope: Envelope, cell_ohm: float, limit_v: float
+        self, readings: Readings, envelope: Envelope, factor: float, limit_v: float
     ) -> None:
-        safe_v = unattended_voltage_v(readings, envelope, cell_ohm, self.output_a, limit_v)
+        safe_v = unattended_voltage_v(readings, envelope, factor, self.output_a, limit_v)
         if readings.supply_v is not None:
             safe_v += max(readings.supply_v - readings.battery_v, 0.0)
         if safe_v >= self.voltage.value + self._drop_v:

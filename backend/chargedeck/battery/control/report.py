@@ -1,5 +1,7 @@
 """The supervisor's state, put together for a page. None of this runs for each sample."""
 
+import math
+
 from msgspec.structs import asdict
 
 from chargedeck.battery.columns import Phase
@@ -18,6 +20,8 @@ from chargedeck.battery.control.status import (
     SetpointStatus,
 )
 from chargedeck.battery.control.words import describe, millivolts
+
+_SETTLED_S = 1800.0
 
 
 def step_labels(run: Run, envelope: Envelope) -> list[str]:
@@ -146,8 +150,8 @@ def _balancing(engine: Engine) -> BalancingStatus:
         bleeding=list(bleeding),
         progress_percent=progress,
         time_left_s=time_left_s,
-        moved_ah=ledger.moved_ah or [0.0] * len(spread.levels),
-        energy_lost_wh=ledger.lost_wh,
+        moved_ah=ledger.moved_ah,
+        energy_lost_wh=ledger.lost_wh if ledger.moved_ah else None,
     )
 
 
@@ -158,12 +162,19 @@ def _time_left_s(engine: Engine) -> float | None:
     if envelope.balancing_mode == "assist":
         current_a = current_a or settings.bleed_current_a
         # While the highest cell is held, the pack takes just what the BMS bleeds from it.
-        if balancer.finishing_s > 4 * envelope.slow_tau_s:
-            current_a = max(memory.readings.slow_current_a, envelope.idle_current_a)
+        if balancer.finishing_s > _SETTLED_S:
+            current_a = max(memory.readings.mean_current_a, envelope.idle_current_a)
+    stop, gap = thresholds(settings, balancer.spread.by_soc)[1], balancer.spread.gap
+    if envelope.balancing_mode == "enable" and not balancer.ledger.moved_ah:
+        # Nothing says what it moves, but a self-running balancer closes the gap exponentially.
+        if not 0.0 < gap < 0.95 * balancer.first_gap:
+            return None
+        return (
+            balancer.worked_s * max(math.log(gap / stop), 0.0) / math.log(balancer.first_gap / gap)
+        )
     if not current_a:
         return None
     bleeds = topology == "passive" or envelope.balancing_mode == "assist"
-    stop = thresholds(settings, balancer.spread.by_soc)[1]
     excess_ah = balancer.spread.excess_ah(envelope, stop, "bleed" if bleeds else topology or "")
     return 3600.0 * excess_ah / current_a
 

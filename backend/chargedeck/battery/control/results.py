@@ -132,7 +132,7 @@ def _ocv_curve(notes: Notes) -> list[OcvPoint]:
     """Midway between the slow discharge and the slow charge."""
 
     def along(curve: list[tuple[float, float]], share: float) -> float:
-        moved_ah, volts = zip(*curve, strict=True)
+        moved_ah, volts = [ah for ah, _ in curve], [v for _, v in curve]
         return follow(share * moved_ah[-1], moved_ah, volts)
 
     return [

@@ -167,7 +167,9 @@ class Run(Struct):
             if stage.power_w:
                 mean_a = min(mean_a, stage.power_w / stage.voltage_v)
             # A resistive cell's current dies away slowly: about six time constants.
-            tail_h = max(4.0, 8.0 * cell_ohm * (1.0 + envelope.slow_share) * capacity_ah)
+            tail_h = max(
+                4.0, 8.0 * cell_ohm * envelope.steady_ohm / envelope.step_ohm * capacity_ah
+            )
             what, taken_s = "step", self.now.elapsed_s - self.now.levelling_s
             most_s = 3600.0 * (1.6 * capacity_ah / mean_a + tail_h)
         if taken_s <= most_s:
@@ -248,7 +250,7 @@ class Run(Struct):
             now.smooth_v = now.peak_v = readings.battery_v
             return False
         # A dip in the current lowers the voltage too.
-        if readings.current_a < 0.9 * readings.slow_current_a:
+        if readings.current_a < 0.95 * readings.mean_current_a:
             return False
         share = min(readings.dt_s / _VOLTAGE_FILTER_S, 0.5)
         now.smooth_v += share * (readings.battery_v - now.smooth_v)

@@ -34,15 +34,18 @@ class Spread(Struct):
         readings: Readings,
         envelope: Envelope,
         resistances: Resistances,
+        own_v: Sequence[float],
         socs_percent: Sequence[float] | None,
         by_soc: bool,
     ) -> None:
-        cells_v, cells_ohm = readings.cells_v, resistances.cells_ohm
-        slow_a = envelope.slow_share * readings.slow_current_a
-        drop_a = readings.current_a + 0.7 * slow_a
-        if len(cells_ohm) != len(cells_v):
-            cells_ohm = [envelope.cell_ohm] * len(cells_v)
-        levels = [v - r_ohm * drop_a for v, r_ohm in zip(cells_v, cells_ohm, strict=True)]
+        """`own_v` is the polarisation that balancing has left in each cell; it may be empty."""
+        cells_v, factors = readings.cells_v, resistances.factors
+        if len(factors) != len(cells_v):
+            factors = [1.0] * len(cells_v)
+        drop_v = envelope.r0_ohm * readings.current_a + readings.polarisation_v
+        levels = [v - factor * drop_v for v, factor in zip(cells_v, factors, strict=True)]
+        if own_v:
+            levels = [v - f * own for v, f, own in zip(levels, factors, own_v, strict=True)]
         top, low = self.top_v, self.low_v = max(levels), min(levels)
         known = socs_percent is not None and len(socs_percent) == len(cells_v)
         self.gap_percent = None
@@ -57,10 +60,14 @@ class Spread(Struct):
         if self.by_soc:
             self.doubt, self.telling = 0.0, True
             return
-        apart_ohm = abs(cells_ohm[self.highest] - cells_ohm[self.lowest])
-        load_a = max(abs(readings.current_a) - envelope.idle_current_a, 0.0)
-        self.doubt = apart_ohm * (0.5 * abs(slow_a) + 0.03 * load_a)
-        self.doubt += resistances.error_ohm(envelope) * load_a
+        high, low_cell = self.highest, self.lowest
+        instant_v = envelope.r0_ohm * max(abs(readings.current_a) - envelope.idle_current_a, 0.0)
+        slow_v = abs(readings.polarisation_v)
+        # Polarisation may or may not differ between cells as their resistance does.
+        self.doubt = abs(factors[high] - factors[low_cell]) * (0.12 * instant_v + slow_v)
+        self.doubt += resistances.error * (instant_v + slow_v)
+        if own_v:
+            self.doubt += 0.2 * resistances.typical * abs(own_v[high] - own_v[low_cell])
         self.telling = not envelope.is_flat or top >= envelope.profile.ocv_v(_KNEE_SOC)
 
     def excess_ah(self, envelope: Envelope, stop: float, onto: str) -> float:

@@ -56,8 +56,10 @@ class BalancingStatus(View):
     bleeding: list[int]
     progress_percent: float | None
     time_left_s: float | None
-    moved_ah: list[float] = Field(description="Into each cell in this session, estimated")
-    energy_lost_wh: float = Field(description="In this session, estimated")
+    moved_ah: list[float] = Field(
+        description="Into each cell, estimated; empty until a board reports a transfer"
+    )
+    energy_lost_wh: float | None = Field(description="In this session, estimated")
 
 
 class Acknowledgement(View):

@@ -11,6 +11,7 @@ from chargedeck.battery.control.decision import ControlEvent, Decision, Estimate
 from chargedeck.battery.control.diagnosis import Diagnosis
 from chargedeck.battery.control.engine import Engine
 from chargedeck.battery.control.envelope import Envelope
+from chargedeck.battery.control.frozen import FrozenCells
 from chargedeck.battery.control.memory import recall
 from chargedeck.battery.control.outputs import outputs_of, phase_of, release_switches
 from chargedeck.battery.control.presets import PRESETS, steps_of
@@ -97,6 +98,7 @@ class Supervisor:
 
         run = memory.run = Run(program.kind, stages, probes, unverified=readings.dark)
         memory.ending, memory.notes, memory.regulator = None, Notes(), Regulator()
+        memory.frozen = FrozenCells()
         memory.balancer.restart()
         name = PRESETS[program.kind].name if program.kind in PRESETS else "A custom program"
         engine.say("started", f"{name} started. {report.step_labels(run, envelope)[0]}")
@@ -182,7 +184,8 @@ class Supervisor:
         memory = self._memory
         if memory.run is None or memory.ending is None:
             return None
-        cells_ohm, finished = memory.resistances.cells_ohm, memory.ending == "finished"
+        cells_ohm = [factor * self._envelope.r0_ohm for factor in memory.resistances.factors]
+        finished = memory.ending == "finished"
         return result_of(memory.run, memory.notes, self._envelope, cells_ohm, finished)
 
     def snapshot(self) -> dict[str, Any]:

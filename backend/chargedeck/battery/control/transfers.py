@@ -12,6 +12,7 @@ from chargedeck_bridge.model import BalanceCommand, Sample
 # Boards report one current at most, so the rest of a transfer is estimated with this.
 EFFICIENCY = 0.9
 _SMALLEST_SHARE = 0.02
+_FADED_V = 1e-5
 
 
 def choose(
@@ -58,6 +59,12 @@ class Ledger(Struct):
     current_a: float = 0.0
     bleeding: tuple[int, ...] = ()
     transfer: BalanceCommand | None = None
+    # For each RC pair of the model, the voltage that balancing has left in each cell.
+    _pairs_v: list[list[float]] = []
+
+    @property
+    def polarisation_v(self) -> list[float]:
+        return list(map(sum, zip(*self._pairs_v, strict=True)))
 
     def restart(self) -> None:
         self.moved_ah, self.lost_wh = [], 0.0
@@ -81,20 +88,34 @@ class Ledger(Struct):
             bleeding = sample.balancing_cells or ()
         self.transfer, self.bleeding = transfer, bleeding
         cells_v = readings.cells_v
-        if not (transfer or bleeding) or not cells_v:
-            return None
-
         if reported_a:
             self.current_a = abs(reported_a)
             self.rated_a = max(self.rated_a, self.current_a)
-        else:
+        if not (transfer or bleeding):
+            if self._pairs_v:
+                self._polarise([0.0] * len(cells_v), readings.dt_s, envelope)
+                if max(map(abs, self.polarisation_v)) < _FADED_V:
+                    self._pairs_v = []
+            return None
+        if not reported_a:
             self.current_a = envelope.can.balancer_current_a or assumed_a
         currents_a = _currents_a(transfer, bleeding, cells_v, self.current_a)
         hours = readings.dt_s / 3600.0
         moved_ah = self.moved_ah or [0.0] * len(cells_v)
         self.moved_ah = [ah + a * hours for ah, a in zip(moved_ah, currents_a, strict=True)]
         self.lost_wh -= hours * sum([v * a for v, a in zip(cells_v, currents_a, strict=True)])
+        if envelope.balancing_mode == "command":
+            self._polarise(currents_a, readings.dt_s, envelope)
         return tuple(currents_a)
+
+    def _polarise(self, currents_a: list[float], dt_s: float, envelope: Envelope) -> None:
+        if len(self._pairs_v) != len(envelope.pairs):
+            self._pairs_v = [[0.0] * len(currents_a) for _ in envelope.pairs]
+        for pair_v, (r_ohm, tau_s) in zip(self._pairs_v, envelope.pairs, strict=True):
+            share = -math.expm1(-dt_s / tau_s)
+            pair_v[:] = [
+                v + (r_ohm * a - v) * share for v, a in zip(pair_v, currents_a, strict=True)
+            ]
 
 
 def _currents_a(
