@@ -1,6 +1,10 @@
 import type { ComponentType } from "preact";
 import type { Role } from "./kit";
 import { BatteriesPage } from "./pages/batteries/BatteriesPage";
+import { ComparePage } from "./pages/history/ComparePage";
+import { HistoryPage } from "./pages/history/HistoryPage";
+import { ImportPage } from "./pages/history/ImportPage";
+import { SessionPage } from "./pages/history/SessionPage";
 import { OverviewPage } from "./pages/overview/OverviewPage";
 import { StartPage } from "./pages/start/StartPage";
 import { StationPage } from "./pages/station/StationPage";
@@ -19,5 +23,9 @@ export const ROUTES: PageRoute[] = [
   { path: "/", page: OverviewPage, nav: "Stations" },
   { path: "/stations/:id", page: StationPage, under: "/" },
   { path: "/stations/:id/start", page: StartPage, under: "/", role: "operator" },
+  { path: "/history", page: HistoryPage, nav: "History" },
+  { path: "/sessions/:id", page: SessionPage, under: "/history" },
+  { path: "/compare", page: ComparePage, under: "/history" },
+  { path: "/import", page: ImportPage, under: "/history", role: "operator" },
   { path: "/batteries", page: BatteriesPage, nav: "Batteries" },
 ];
