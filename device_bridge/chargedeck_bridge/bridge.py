@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import math
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -15,6 +14,7 @@ from chargedeck_bridge.device import Device, Report
 from chargedeck_bridge.errors import DeviceError
 from chargedeck_bridge.link import PortLink
 from chargedeck_bridge.model import Notice, Sample
+from chargedeck_bridge.open_files import allow_open_files
 from chargedeck_bridge.port import Port
 from chargedeck_bridge.recording import Recorder, open_port
 from chargedeck_bridge.spool import Memory, Record, Spool, Stream
@@ -110,7 +110,7 @@ class Bridge:
                 by_port.setdefault(device.config.port_key, []).append(device)
         for name in (name for name, stream in streams.items() if stream.memory.armed):
             log.warning("%s is not in the file, and its output may still be on: check it", name)
-        _allow_open_files(len(by_port) * _FILES_PER_PORT + 256)
+        allow_open_files(len(by_port) * _FILES_PER_PORT + 256)
         self._ports = [Port(devices, self._opener(devices), steady) for devices in by_port.values()]
         self._uplink = Uplink(self._config, self._stations, self._spooler, steady, self._direct)
 
@@ -199,15 +199,3 @@ async def _until(condition: Callable[[], bool], timeout_s: float) -> None:
     deadline = steady() + timeout_s
     while not condition() and steady() < deadline:  # noqa: ASYNC110 (only at start and end)
         await asyncio.sleep(0.02)
-
-
-def _allow_open_files(count: int) -> None:
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        if 0 <= soft < count:
-            with suppress(ValueError, OSError):
-                resource.setrlimit(
-                    resource.RLIMIT_NOFILE, (min(count, hard) if hard > 0 else count, hard)
-                )

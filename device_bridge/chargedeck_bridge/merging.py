@@ -61,7 +61,6 @@ class Merger:
         self._chosen = chosen
         self._devices: dict[str, DeviceInfo] = {}
         self._offers: dict[str, set[str]] = {name: set() for name in names}
-        self._supplies: list[str] = []
         self._probes: list[str] = []
         self._widths: dict[tuple[str, str], int] = {}
 
@@ -84,9 +83,6 @@ class Merger:
             if isinstance(value, tuple) and len(value) > self._widths.get((name, quantity), 0):
                 self._widths[name, quantity] = len(value)
                 news = True
-        if reading and reading.output_on is not None and name not in self._supplies:
-            self._supplies.append(name)
-            news = True
         if news:
             self._assign()
         return news
@@ -122,7 +118,7 @@ class Merger:
                 for key in keys:
                     if (value := getattr(reading, key)) is not None:
                         setattr(sample, key, value)
-        charger = self.jobs.get("charger") or next(iter(self._supplies), "")
+        charger = self.jobs.get("charger", "")
         if own := readings.get(charger):
             if self.sources.get("voltage_v") != charger:
                 sample.charger_voltage_v = own.voltage_v
@@ -148,11 +144,10 @@ class Merger:
             self.jobs |= {job: info.name for job, can in _JOBS.items() if can(info.capabilities)}
         # What sits on the battery knows it better than a supply at the far end of the leads.
         ranked = sorted(
-            (info.name for info in self.devices),
-            key=lambda name: name in self._supplies or self._devices[name].capabilities.charger,
+            self.devices, key=lambda d: (not d.capabilities.bms, d.capabilities.charger)
         )
         for quantity in QUANTITIES:
-            offering = [name for name in ranked if quantity in self._offers[name]]
+            offering = [info.name for info in ranked if quantity in self._offers[info.name]]
             if quantity in self._chosen:
                 offering = [self._chosen[quantity]]
             if offering:

@@ -5,6 +5,8 @@ import math
 from collections.abc import Sequence
 from typing import Protocol
 
+from msgspec.structs import replace
+
 from chargedeck_bridge.clock import Clock, SampleClock
 from chargedeck_bridge.commander import Commander
 from chargedeck_bridge.device import Device, Report
@@ -147,7 +149,9 @@ class Station:
         self._advance()
         if self._round_open and not self._awaited and (self._fresh or awaited):
             self._close_round()
-        elif report.reading and self._fresh and self.guard.alarmed_by(self._merged()):
+        elif (
+            report.reading and self._fresh and self.guard.alarmed_by(self._guarded(self._merged()))
+        ):
             # A broken limit does not wait for the other devices.
             self._emit()
         self._advance()
@@ -212,6 +216,12 @@ class Station:
         readings = {d.name: r.reading for d, r in self._fresh.items() if r.reading is not None}
         return self._merger.merge(readings)
 
+    def _guarded(self, sample: Sample) -> Sample:
+        """The guard must not claim to have switched off a charger that can only be watched."""
+        if sample.output_on and self.config.limits and "charger" not in self._merger.jobs:
+            return replace(sample, output_on=None)
+        return sample
+
     def _emit(self) -> None:
         now = self._clock()
         sample = self._merged()
@@ -233,7 +243,7 @@ class Station:
             if problem and device not in reports
         )
         sample.applied = self.commander.echo(reports)
-        self.guard.observe(sample, taken_at)
+        self.guard.observe(self._guarded(sample), taken_at)
         self.commander.follow()
         self._log_latch()
         sample.latch = self._announced = self.guard.latch

@@ -7,9 +7,10 @@ from chargedeck.battery.hardware.balancers import CellToCell
 from chargedeck.simulator.bench import simple_bench
 from chargedeck.simulator.boards.registry import make_board
 from chargedeck_bridge.commander import BACKSTOP_AFTER_S
+from chargedeck_bridge.drivers.chargedeck import ChargedeckDriver
 from chargedeck_bridge.drivers.modbus_supply import TRIPS
 from chargedeck_bridge.drivers.riden import LAYOUT
-from chargedeck_bridge.model import ALL_OFF, BalanceCommand, Outputs
+from chargedeck_bridge.model import ALL_OFF, BalanceCommand, DeviceInfo, Outputs
 from chargedeck_bridge.spool import Memory, Stream
 from tests.bridge.rig import CHARGE, INTERVAL_S, LEASE_S, Rig
 
@@ -329,3 +330,13 @@ def test_a_load_behind_the_discharge_mosfet_is_leased_too(rig):
 def test_the_end_of_a_charge_leaves_the_mosfets_alone(rig):
     rig.charging().stop()
     assert (rig.last.charge_enabled, rig.last.discharge_enabled) == (True, True)
+
+
+def test_a_charger_that_can_only_be_watched_is_never_called_off(monkeypatch):
+    monitor = DeviceInfo(driver="chargedeck", model="monitor")
+    monkeypatch.setattr(ChargedeckDriver, "identify", lambda driver: monitor)
+    rig = Rig("chargedeck")
+    switch_on_at_the_panel(rig)
+    rig.bench.advance(1)
+    rig.bench.faults.cell_voltages_v = {1: 4.3}
+    assert (rig.run(3).last.output_on, rig.last.latch) == (True, None)

@@ -183,3 +183,10 @@ def test_quitting_without_a_confirmed_off_is_an_error(server, configure, ports, 
     port.replug()
     with running(configure(server.url)):
         wait_for(lambda: not supply.on, "the next bridge to switch off")
+
+
+def test_a_spool_that_is_behind_the_server_numbers_on_from_there(server, configure):
+    server.stored["a"].append(Sample(seq=10**6, time=0, time_s=0))
+    with running(configure(server.url)):
+        wait_for_more(server)
+    assert seqs(server)[:3] == [10**6, 10**6 + 1, 10**6 + 2]

@@ -2,6 +2,8 @@
 
 import logging
 import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -33,7 +35,6 @@ def command(
             devices = ", ".join(f"{device.name} on {device.port}" for device in station.devices)
             typer.echo(f"{station.id}: {devices}{'' if station.limits else ' (read-only)'}")
         return
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%F %T")
 
     async def run() -> None:
         stop, loop = asyncio.Event(), asyncio.get_running_loop()
@@ -47,6 +48,31 @@ def command(
             number = getattr(signal, name, None)
             if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
                 signal.signal(number, quit_gently)
+        # Ctrl-Z would freeze the guard with the outputs on.
+        if hasattr(signal, "SIGTSTP"):
+            signal.signal(signal.SIGTSTP, signal.SIG_IGN)
         await Bridge(config, record).run(stop)
 
-    asyncio.run(run())
+    with _logging_on_a_thread():
+        asyncio.run(run())
+
+
+@contextmanager
+def _logging_on_a_thread() -> Iterator[None]:
+    """A paused terminal or a full pipe must not hold up the guard."""
+    from logging.handlers import QueueHandler, QueueListener
+    from queue import SimpleQueue
+
+    lines: SimpleQueue[logging.LogRecord] = SimpleQueue()
+    logging.basicConfig(
+        level=logging.INFO,
+        format="%(asctime)s %(message)s",
+        datefmt="%Y-%m-%d %H:%M:%S",
+        handlers=[QueueHandler(lines)],
+    )
+    printer = QueueListener(lines, logging.StreamHandler())
+    printer.start()
+    try:
+        yield
+    finally:
+        printer.stop()
