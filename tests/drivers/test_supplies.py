@@ -181,6 +181,13 @@ def test_riden_warns_of_power_up_output_and_ignores_a_missing_probe(clock):
     assert reading.voltage_v == pytest.approx(setup.bench.voltage_v(), abs=0.005)
 
 
+@pytest.mark.parametrize("longest_read", [38, 8])
+def test_a_riden_that_drops_long_reads_gives_the_same_reading(clock, longest_read):
+    whole, short = rig(clock, "riden"), rig(clock, "riden")
+    short.board.max_count = longest_read
+    assert short.driver.read() == whole.driver.read()
+
+
 def test_a_modbus_exception_is_an_error_not_silence(clock):
     setup = rig(clock, "riden")
     setup.board.answer = lambda request: modbus.sealed(b"\x01\x83\x02")

@@ -19,7 +19,8 @@ PROBE_SIGN = 34
 PROBE = 35
 
 _EVERYTHING = (0, 42)
-# For units and adapters that drop the long read.
+# For units and adapters that drop that read: what the maker's program asks, then short ones.
+_MAKERS_POLL = (4, 38)
 _PARTS = ((8, 7), (16, 5), (32, 4))
 # A missing probe reads -89 or -191 °C.
 _COLDEST_PROBE_C = -40
@@ -97,12 +98,11 @@ class RidenDriver(ModbusSupply):
     def read(self) -> Reading:
         if self._rating is None:
             self.identify()
-        with self._poller as poller:
-            registers = poller.ask(_EVERYTHING, partial(self.modbus.read, *_EVERYTHING))
-            if registers is None:
-                registers = {MODEL: self._model_id}
-                for part in _PARTS:
-                    registers |= poller.ask(part, partial(self.modbus.read, *part)) or {}
+        with self._poller:
+            registers = self._poll(_EVERYTHING) or self._poll(_MAKERS_POLL)
+            for part in () if registers else _PARTS:
+                registers |= self._poll(part)
+        registers.setdefault(MODEL, self._model_id)
         if registers[MODEL] != self._model_id:
             self._rating = None
             raise self.unknown_model(registers[MODEL])
@@ -110,6 +110,9 @@ class RidenDriver(ModbusSupply):
         if rating is None:
             raise NoReplyError("the RD6012P did not tell its current range")
         return decode(registers | self.settings, rating)
+
+    def _poll(self, block: tuple[int, int]) -> Registers:
+        return self._poller.ask(block, partial(self.modbus.read, *block)) or {}
 
     def rating_now(self) -> Rating:
         rating = self.rating()
