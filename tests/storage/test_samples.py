@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.noisy_samples import noisy_samples
-from chargedeck.errors import ConflictError, InvalidInputError, NotFoundError
+from chargedeck.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
 from chargedeck.storage import open_store
 from chargedeck.storage.records import NewSession, Rows, StationWrite
 from chargedeck.storage.samples import blocks
@@ -118,6 +118,19 @@ def test_of_two_replicas_that_compact_the_same_rows_one_gives_way(store, url, mo
     assert_same(store.samples.read(session), ramp(0, 4000))
     plotted = store.samples.thinned(session, 20).columns["time_s"]
     assert np.diff(plotted).max() < 500
+
+
+def test_a_damaged_summary_is_reported_and_harms_nothing_else(store, url):
+    session = new_session(store)
+    record(store, session, ramp(0, 1024))
+    store.maintain()
+    sql(url, "UPDATE blocks SET data = substr(data, 1, 20) WHERE level > 0")
+    record(store, session, ramp(1024, 2048))
+    store.maintain()
+    assert sql(url, "SELECT count(*) FROM tail") == 0
+    assert_same(store.samples.read(session), ramp(0, 2048))
+    with pytest.raises(UnavailableError, match="damaged"):
+        store.samples.thinned(session, 10)
 
 
 def test_maintenance_stops_when_asked(store, url):

@@ -1,5 +1,6 @@
 """Turning samples into blocks, and keeping the summaries above them up to date."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from chargedeck.battery.columns import Columns
+from chargedeck.errors import UnavailableError
 from chargedeck.storage import tables
 from chargedeck.storage.database import Database
 from chargedeck.storage.samples import codec
@@ -51,7 +53,9 @@ class BlockWriter:
             query = select(_blocks).filter_by(series_id=self._series_id, level=level)
             last = connection.execute(query.order_by(_blocks.c.first_row.desc()).limit(1)).first()
             if last is not None and not _is_full(level, last.row_count):
-                self._open[level] = _OpenSummary(last.first_row, [codec.decode(last.data)])
+                # A damaged one is left behind, or it would stop all compaction for good.
+                with suppress(UnavailableError):
+                    self._open[level] = _OpenSummary(last.first_row, [codec.decode(last.data)])
 
     def add(self, samples: Columns) -> None:
         first_row = self.next_row
