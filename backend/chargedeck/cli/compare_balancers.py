@@ -1,7 +1,6 @@
 """`chargedeck compare-balancers`"""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer

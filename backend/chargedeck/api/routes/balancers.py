@@ -31,10 +31,12 @@ class PackComparisonRequest(StationComparisonRequest):
     """Give the cells' rested voltages or their states of charge: one for each cell in series."""
 
     cell: str = Field(pattern=ID_PATTERN)
-    parallel: int = Field(1, ge=1, le=1000)
-    capacity_ah: AmpHours | None = Field(None, description="One cell's; a generic profile needs it")
-    cell_voltages_v: list[float] | None = Field(None, min_length=2, max_length=MAX_CELLS)
-    cell_soc_percent: list[float] | None = Field(None, min_length=2, max_length=MAX_CELLS)
+    parallel: int = Field(default=1, ge=1, le=1000)
+    capacity_ah: AmpHours | None = Field(
+        default=None, description="One cell's; a generic profile needs it"
+    )
+    cell_voltages_v: list[float] | None = Field(default=None, min_length=2, max_length=MAX_CELLS)
+    cell_soc_percent: list[float] | None = Field(default=None, min_length=2, max_length=MAX_CELLS)
 
 
 @router.post("/balancer-comparison")

@@ -35,20 +35,23 @@ _INDUCTOR_DESIGNS = (AdjacentInductor, CellToPack, PackToCell, CellToCell)
 class ComparisonOptions(Part):
     """When a pack counts as level, and the parts that the designs are built from."""
 
-    target_spread_v: float = Field(0.02, ge=0.0005, le=1)
+    target_spread_v: float = Field(default=0.02, ge=0.0005, le=1)
     target_spread_percent: float | None = Field(
-        None, ge=0.05, le=100, description="Of SOC, to be met too. For LFP it defaults to 1."
+        default=None,
+        ge=0.05,
+        le=100,
+        description="Of SOC, to be met too. For LFP it defaults to 1.",
     )
-    time_limit_s: float = Field(7 * 86400.0, ge=1, le=1e8)
-    bleed_resistance_ohm: float = Field(33.0, ge=0.1, le=1e5)
-    capacitance_f: float = Field(1e-3, ge=1e-7, le=1)
-    inductance_h: float = Field(6.4e-3, ge=1e-7, le=1)
+    time_limit_s: float = Field(default=7 * 86400.0, ge=1, le=1e8)
+    bleed_resistance_ohm: float = Field(default=33.0, ge=0.1, le=1e5)
+    capacitance_f: float = Field(default=1e-3, ge=1e-7, le=1)
+    inductance_h: float = Field(default=6.4e-3, ge=1e-7, le=1)
     peak_current_a: float | None = Field(
-        None, ge=0.001, le=100, description="Sizes each inductor, in place of inductance_h"
+        default=None, ge=0.001, le=100, description="Sizes each inductor, in place of inductance_h"
     )
-    frequency_hz: float = Field(500.0, ge=10, le=2e6)
-    loop_resistance_ohm: float = Field(0.6, ge=0.001, le=100, description="Cells included")
-    dead_time_s: float = Field(20e-6, ge=1e-9, le=0.01)
+    frequency_hz: float = Field(default=500.0, ge=10, le=2e6)
+    loop_resistance_ohm: float = Field(default=0.6, ge=0.001, le=100, description="Cells included")
+    dead_time_s: float = Field(default=20e-6, ge=1e-9, le=0.01)
 
     @model_validator(mode="after")
     def _leaves_time_to_conduct(self) -> Self:
