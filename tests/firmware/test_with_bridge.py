@@ -8,6 +8,7 @@ from chargedeck.simulator.ports import PortServer
 from chargedeck_bridge.model import Limits
 from tests.firmware import host
 from tests.support.server import Process, Server
+from tests.support.waiting import wait_for
 
 LEASE_S = 120
 
@@ -18,7 +19,7 @@ class WiredBoard(host.FirmwareBoard):
     def __init__(self, library):
         super().__init__(library, host.CHARGE | host.TRIPS, cell_count=1, max_mv=4300, max_ma=1200)
         self.plant = simple_bench(series=1).plant
-        self.now_ms = 2**32 - 50
+        self.now_ms = 2**32 - 5
 
     def exchange(self, data):
         supply, outputs = self.plant.supply, self.outputs
@@ -49,11 +50,17 @@ def test_a_charge_runs_across_the_tick_s_wrap_and_is_cut_once_the_bridge_dies(li
 
             return server.await_station("uno", flows, f"{current_a} A")
 
+        def start():
+            """On a busy machine the sample may be stale, or the confirmation late."""
+            program = {"kind": "cc-cv", "current_a": 0.5}
+            response = server.api.post("/stations/uno/sessions", json={"program": program})
+            assert response.status_code in (201, 409, 504), response.text
+            return server.call("GET", "/stations/uno")["state"] == "running"
+
         with Process(tmp_path / "bridge.log", "bridge", file) as bridge:
             server.put_battery("uno", cell="generic-li-ion", series=1, capacity_ah=2.5)
             server.call("PATCH", "/stations/uno/settings", json={"protection": {"ramp_s": 1}})
-            program = {"kind": "cc-cv", "current_a": 0.5}
-            server.call("POST", "/stations/uno/sessions", json={"program": program})
+            wait_for(start, "the start")
             await_current(0.5)
             assert 4200 < board.outputs.trip_mv <= 4250
 

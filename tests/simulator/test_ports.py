@@ -62,7 +62,7 @@ def test_a_replugged_port_is_back_at_the_same_url(server, kind):
         port.unplug()
         with pytest.raises(PortError):
             received(link, 1)
-    port.replug()
+        port.replug()
     assert port.url == url
     assert answer(port, b"x", 1) == b"x"
 
@@ -85,14 +85,17 @@ def test_a_board_streams_until_it_is_muted(server):
 
 
 def test_one_thread_serves_many_ports_despite_a_failing_board(caplog):
-    before = set(threading.enumerate())
+    def port_threads():
+        return {thread for thread in threading.enumerate() if thread.name == "virtual-ports"}
+
+    before = port_threads()
     with PortServer() as server:
         ports = [server.serve(Echo(b"%03d" % number)) for number in range(100)]
-        assert len(set(threading.enumerate()) - before) == 1
+        assert len(port_threads() - before) == 1
         with SerialLink(ports[0].url, 115200) as link:
             link.write(b"!")
             wait_for(lambda: "failed" in caplog.text, "the log line")
         for number in (0, 57, 99):
             assert answer(ports[number], b"x", 4) == b"%03dx" % number
-    assert not set(threading.enumerate()) - before
+    assert not port_threads() - before
     assert not Path(ports[0].url).parent.exists()

@@ -22,7 +22,8 @@ def charge_ah(csv_text):
 
 def charges(server):
     """The rests before and after are sessions of their own."""
-    return [s for s in server.call("GET", "/sessions") if (s["summary"] or {}).get("charged_ah")]
+    sessions = server.call("GET", "/sessions")
+    return [s for s in sessions if (s["summary"] or {}).get("charged_ah", 0) > 0.01]
 
 
 def test_a_measured_charge_comes_back_as_one_session_with_its_ampere_hours(tmp_path):

@@ -3,7 +3,6 @@
 import os
 import re
 import signal
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,9 +12,11 @@ from typing import Annotated
 import typer
 
 from chargedeck.errors import InvalidInputError
+from chargedeck_bridge.open_files import allow_open_files
 
 _POLL_S = 0.2
-_MOST_OPEN_FILES = 8192
+# Each port holds two, and the usual limit is 1024 or less.
+_OPEN_FILES = 8192
 
 
 def command(
@@ -59,7 +60,7 @@ def command(
     check_speed(speed)
     kind = "socket" if sockets else DEFAULT_KIND
     if scenario is not None and replay is None:
-        _allow_many_files()
+        allow_open_files(_OPEN_FILES)
         with _until_stopped(), Simulation(load_scenario(scenario), speed, kind=kind) as simulation:
             _publish(simulation.bridge_file(server, token), output)
             _wait_for(lambda: False)
@@ -128,14 +129,3 @@ def _until_stopped() -> Iterator[None]:
             yield
     finally:
         signal.signal(signal.SIGTERM, previous)
-
-
-def _allow_many_files() -> None:
-    """Each port holds two open files, and the usual limit is 1024 or less."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = _MOST_OPEN_FILES if hard < 0 else min(_MOST_OPEN_FILES, hard)
-        if 0 <= soft < wanted:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
