@@ -28,6 +28,7 @@ def charge(rows=600, current_a=1.0):
         "temperature_c": np.where(index % 10 == 0, 25 + 5 * index / rows, np.nan),
         "soc_percent": 10 + 80 * index / rows,
         "soc_coulomb_percent": 11 + 80 * index / rows,
+        "soe_percent": 9 + 80 * index / rows,
         "set_current_a": np.full(rows, 1e-5),
         "phase": np.where(index < rows / 2, Phase.CC, Phase.CV).astype(float),
         "step": np.ones(rows),

@@ -47,7 +47,7 @@ def warned(log, words):
         ("Time (s),Voltage (raw),Current (A)\n0,512,1\n", "'raw', which is no unit of voltage"),
         ("Time (s),Voltage (V),Current (?A)\n0,3.7,1\n", "no unit of current"),
         (HEADER + "0,3,7,1,5\n1,3,8,1,5\n", "both the separator and the decimal mark"),
-        ("time_s\tvoltage_v\tcurrent_a\n0\t3,615\t1\n", "decimals or thousands"),
+        ("time_s\tvoltage_mv\tcurrent_a\n0\t3,615\t1\n", "decimals or thousands"),
         (with_times(["12:30", "12:31"], "Time"), "h:m or m:s"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "bytes",
@@ -89,6 +89,18 @@ def test_skipped_rows_and_unreadable_values_are_reported_by_line(saved):
     assert log.skipped_rows == 3
     assert warned(log, "lines 3, 11, 12")
     assert warned(log, "(voltage_v) are left empty: line 4")
+
+
+def test_chatter_with_a_number_in_it_is_no_reading(saved):
+    columns = {"voltage": {"column": 1, "unit": "V"}, "current": {"column": 2, "unit": "A"}}
+    log = read_log(saved("3.7 1\nCycle 3\n3.8 1\n"), LogMapping(columns=columns, interval_s=1))
+    assert log.columns["current_a"].tolist() == [1, 1]
+    assert warned(log, "line 2")
+
+
+def test_three_digits_after_a_comma_are_decimals_of_a_volt(saved):
+    log = read_log(saved("time_s\tvoltage_v\tcurrent_a\n1,250\t3,615\t1\n"))
+    assert (log.columns["time_s"], log.columns["voltage_v"]) == (1.25, 3.615)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from chargedeck.exchange.importing.rows import TIME_QUANTITIES, Progress, RowRea
 from chargedeck.exchange.importing.signs import apply_sign
 from chargedeck.exchange.importing.tables import open_tables
 from chargedeck.exchange.importing.timeline import settle_time
-from chargedeck.exchange.importing.values import describe, parser_for
+from chargedeck.exchange.importing.values import describe, parsers_for
 
 PREVIEW_ROWS = 20_000
 # Past these, a column that names no unit is more likely in mV, mA or °F than in ours.
@@ -65,7 +65,7 @@ def _read(
             log.found = [found for found in log.found if found.quantity not in TIME_QUANTITIES]
         _require_essentials(log, mapping)
         own = instrument in (instruments.CHARGEDECK, instruments.BDF)
-        reader = RowReader({found: parser_for(found, layout, mapping) for found in log.found}, own)
+        reader = RowReader(parsers_for(log.found, layout, mapping), own)
         log.columns, lines = reader.read(layouts, max_rows, progress)
     if not len(lines):
         raise InvalidInputError("no row has a time and a reading; check the columns and units")

@@ -18,6 +18,7 @@ from chargedeck.exchange.importing.values import Parser
 MAX_ROWS = 10_000_000
 MAX_VALUES = 100_000_000
 TIME_QUANTITIES = ("time_s", "time", "date", "time_of_day")
+_READINGS = ("voltage_v", "current_a")
 _BATCH_ROWS = 4096
 
 Progress = Callable[[float], None]
@@ -74,7 +75,7 @@ class RowReader:
     def _data_rows(self, layout: Layout) -> Iterator[tuple[int, Row]]:
         table, width, indent = layout.table, len(layout.headers), layout.indent
         # A line that stops before the readings was cut off, unless most lines do.
-        readings = [f.column for f in self.parsers if f.quantity in ("voltage_v", "current_a")]
+        readings = [f.column for f in self.parsers if f.quantity in _READINGS]
         usual = median([len(row) for row in table.head[layout.start :] if filled_width(row)] or [0])
         shortest = min(usual, max(readings, default=0)) if table.separator else 0
         rows = chain(table.head[layout.start :], table.rest)
@@ -101,12 +102,19 @@ class RowReader:
         }
         measured = [missing[name] for name in columns if name.endswith(("_v", "_a", "_c"))]
         keep = ~np.all(measured, axis=0) | self.keep_empty_rows
-        for name in ["time_s"] if "time_s" in columns else set(TIME_QUANTITIES) & set(columns):
+        times = ["time_s"] if "time_s" in columns else set(TIME_QUANTITIES) & set(columns)
+        for name in times:
             keep &= ~missing[name]
-        self.skipped.add(lines[~keep].tolist())
+        unreadable = {}
         for found in self.parsers:
             column = cells[found.column - 1]
-            rows = np.flatnonzero(missing[found.quantity] & keep).tolist()
-            if bad := [row for row in rows if column[row] and not is_nothing(column[row])]:
-                self.unreadable.setdefault(found, Tally()).add(lines[bad].tolist())
+            rows = np.flatnonzero(missing[found.quantity]).tolist()
+            unreadable[found] = [row for row in rows if column[row] and not is_nothing(column[row])]
+            # With no time to vouch for it, `Cycle 3` is chatter and not a current of 3.
+            if not times and found.quantity in _READINGS:
+                keep[unreadable[found]] = False
+        self.skipped.add(lines[~keep].tolist())
+        for found, rows in unreadable.items():
+            if kept := lines[rows][keep[rows]].tolist():
+                self.unreadable.setdefault(found, Tally()).add(kept)
         return {name: values[keep] for name, values in (columns | {"line": lines}).items()}

@@ -46,7 +46,15 @@ def _each(parse: Callable[[str], object]) -> Parser:
     return lambda cells: np.array([parse(cell) for cell in cells], dtype=np.float64)
 
 
-def parser_for(found: FoundColumn, layout: Layout, mapping: LogMapping) -> Parser:
+def parsers_for(
+    every: list[FoundColumn], layout: Layout, mapping: LogMapping
+) -> dict[FoundColumn, Parser]:
+    return {found: _parser(found, every, layout, mapping) for found in every}
+
+
+def _parser(
+    found: FoundColumn, every: list[FoundColumn], layout: Layout, mapping: LogMapping
+) -> Parser:
     cells = layout.cells(found.column - 1)
     if found.quantity == "state":
         return _each(_direction)
@@ -63,15 +71,26 @@ def parser_for(found: FoundColumn, layout: Layout, mapping: LogMapping) -> Parse
                 "minutes or minutes and seconds; give its unit as h:m or m:s"
             )
         return _each(lambda cell: parse_clock(cell, short_is_hours=found.unit != "m:s"))
-    decimal = mapping.decimal or _decimal(found, cells, layout)
+    decimal = mapping.decimal or _decimal(found, every, layout)
     if found.quantity == "time":
         return lambda cells: _numbered_dates(parse_numbers(cells, decimal))
     return _measurement(found, decimal)
 
 
-def _decimal(found: FoundColumn, cells: list[str], layout: Layout) -> Decimal:
-    if mark := decimal_mark(cells) or decimal_mark(
-        cell for row in layout.sample[:60] + layout.sample[-20:] for cell in row[:40]
+def _mark_by_size(found: FoundColumn, layout: Layout) -> Decimal | None:
+    """No battery test reads thousands of volts or amperes, so `3,615` of them has decimals."""
+    text = "".join(layout.cells(found.column - 1)) if found.unit in ("V", "A") else ""
+    return "point" if "." in text else "comma" if "," in text else None
+
+
+def _decimal(found: FoundColumn, every: list[FoundColumn], layout: Layout) -> Decimal:
+    cells = layout.cells(found.column - 1)
+    others = (cell for row in layout.sample[:60] + layout.sample[-20:] for cell in row[:40])
+    if mark := (
+        decimal_mark(cells)
+        or _mark_by_size(found, layout)
+        or decimal_mark(others)
+        or next(filter(None, (_mark_by_size(each, layout) for each in every)), None)
     ):
         return mark
     with_comma = next((cell for cell in cells if "," in cell), None)
