@@ -18,7 +18,7 @@ from chargedeck.storage import open_store
 
 print(flush=True)
 input()
-open_store(sys.argv[1]).batteries.create(name="Pack", cell="lfp", series=1)
+assert open_store(sys.argv[1]).batteries.all() == []
 """
 
 
@@ -37,7 +37,7 @@ def test_two_programs_can_start_together_on_an_empty_database(url):
         for process in (one, other):
             process.stdin.write(b"\n")
     assert (one.returncode, other.returncode) == (0, 0)
-    assert sql(url, "SELECT count(*) FROM batteries") == 2
+    assert sql(url, "SELECT count(*) FROM alembic_version") == 1
 
 
 def test_a_database_from_a_newer_release_is_refused(store, url):

@@ -29,6 +29,8 @@ from chargedeck.storage.location import describe, parse_url
 
 # How long a write waits for another program's lock. The live loop must hear of it within a lease.
 LOCK_TIMEOUT_S = 2.0
+# An import has more to lose by giving up than by waiting its turn.
+PATIENT_TIMEOUT_S = 20.0
 _QUEUE_TIMEOUT_S = 30.0
 # A frozen replica must not keep its row locks from the one that takes over.
 _POSTGRES_OPTIONS = (

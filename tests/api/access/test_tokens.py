@@ -1,10 +1,16 @@
 import json
 
 import pytest
+from starlette.testclient import TestClient
 
+from chargedeck.api.access.credentials import digest_of
+from chargedeck.api.app import create_app
+from chargedeck.api.context import Settings
+from chargedeck.storage.location import database_url
 from chargedeck_bridge import wire
 from chargedeck_bridge.model import StationInfo
 from tests.api.access.clients import bearer, close_frame, handshake_status, new_token, websocket
+from tests.storage.making import sql
 from tests.support.waiting import wait_for
 
 
@@ -53,6 +59,23 @@ def test_revoking_one_token_leaves_other_websockets_open(server):
         assert close_frame(goes).code == 1008
         assert stays.ping().wait(90)
         assert stays.close_code is None
+
+
+def test_without_the_database_a_known_operator_can_stop_and_do_nothing_else(tmp_path):
+    url = database_url(tmp_path)
+    app = create_app(Settings(data_dir=tmp_path, database_url=url))
+    with TestClient(app, "http://127.0.0.1/api/v1") as client:
+        tokens = app.state.context.store.tokens
+        tokens.create(digest_of("known"), name="known", role="operator", created_by="test")
+        known, unknown = bearer({"token": "known"}), bearer({"token": "unknown"})
+        assert client.get("/stations", headers=known).status_code == 200
+
+        sql(url, "ALTER TABLE tokens RENAME TO lost")
+        assert client.post("/stations/absent/stop", headers=known).status_code == 404
+        assert client.post("/stations/absent/stop", headers=unknown).status_code == 503
+        refused = client.post("/stations/absent/resume", headers=known)
+        assert refused.status_code == 503
+        assert str(tmp_path) not in refused.text
 
 
 @pytest.mark.parametrize(("role", "stations"), [("bridge", []), ("operator", ["bench-1"])])

@@ -27,7 +27,7 @@ _GUARDED = ("/api/", "/metrics")
 _UNGUARDED = _api("/health", "/openapi.json")
 _LOGIN_OPTIONAL = _api("/auth/me", "/auth/login", "/auth/logout", "/auth/setup")
 _UPLOADS = _api("/imports", "/imports/preview")
-_NEVER_THROTTLED = ("/stop", "/pause")
+_SWITCHING_OFF = ("/stop", "/pause")
 
 _POLICY = (
     "default-src 'self'; img-src 'self' data: blob:; connect-src 'self'{sockets}; "
@@ -93,12 +93,13 @@ class Gate:
         sites.check_origin(connection, context.settings, host)
         if path in _UNGUARDED:
             return None
-        principal = await keeper_of(context).identify(connection)
+        to_stop = connection.scope.get("method") == "POST" and path.endswith(_SWITCHING_OFF)
+        principal = await keeper_of(context).identify(connection, to_stop=to_stop)
         if principal is None:
             self._anonymous.admit(address_of(connection), "requests without a login")
             if path not in _LOGIN_OPTIONAL:
                 raise needs_login()
-        elif not (path.endswith(_NEVER_THROTTLED) and principal.is_at_least("operator")):
+        elif not (to_stop and principal.is_at_least("operator")):
             self._known.admit((principal.name, principal.token_id), "requests")
         return principal
 

@@ -15,6 +15,7 @@ from chargedeck.api.access.principal import Principal
 from chargedeck.api.access.throttle import LoginThrottle
 from chargedeck.api.context import Context
 from chargedeck.errors import UnavailableError
+from chargedeck.storage.records import Token
 
 Result = TypeVar("Result")
 
@@ -22,6 +23,8 @@ COOKIE = "chargedeck_login"
 # How soon a revocation on another replica or from the command line ends a websocket.
 REVOCATION_POLL_S = 2.0
 _LAST_USED_RESOLUTION_S = 300
+_STOP_PATIENCE_S = 1.0
+_MAX_REMEMBERED = 2000
 _DEMO_VISITOR = Principal(name="demo", role="admin")
 _ADMIN_TOKEN = Principal(name="token:CHARGEDECK_ADMIN_TOKEN", role="admin", has_token=True)
 
@@ -33,13 +36,14 @@ class Keeper:
         self._unstored: dict[str, Principal] = {}
         if admin_token := (context.settings.admin_token or "").strip():
             self._unstored[digest_of(admin_token)] = _ADMIN_TOKEN
+        self._last_found: dict[str, Token] = {}
         self._marked_at: dict[int, float] = {}
         self._watchers: dict[asyncio.Event, int] = {}
         self._poller: asyncio.Task[None] | None = None
         self._hashing = asyncio.Semaphore(1)
         self.logins = LoginThrottle()
 
-    async def identify(self, connection: HTTPConnection) -> Principal | None:
+    async def identify(self, connection: HTTPConnection, *, to_stop: bool) -> Principal | None:
         """By the bearer token if there is one, or else by the cookie; never by the URL."""
         scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
         has_bearer = scheme.lower() == "bearer"
@@ -49,12 +53,29 @@ class Keeper:
             return self._unstored[digest]
         if self._demo:
             return _DEMO_VISITOR
-        token = await asyncio.to_thread(self._tokens.find, digest) if secret else None
+        token = await self._find(digest, to_stop) if secret else None
         if token is None or token.kind != ("token" if has_bearer else "login"):
             return None
         if has_bearer:
             self._note_use(token.id)
         return Principal.of(token)
+
+    async def _find(self, digest: str, to_stop: bool) -> Token | None:
+        """If the database gives no answer, whoever it last vouched for may still switch off."""
+        fallback = self._last_found.get(digest) if to_stop else None
+        try:
+            async with asyncio.timeout(_STOP_PATIENCE_S if fallback else None):
+                token = await asyncio.to_thread(self._tokens.find, digest)
+        except (UnavailableError, TimeoutError):
+            if fallback is None:
+                raise
+            return fallback
+        self._last_found.pop(digest, None)
+        if token is not None:
+            self._last_found[digest] = token
+            if len(self._last_found) > _MAX_REMEMBERED:
+                del self._last_found[next(iter(self._last_found))]
+        return token
 
     def add_unstored(self, principal: Principal) -> str:
         """A token that ends with this process."""

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from chargedeck.battery.columns import Columns
 from chargedeck.errors import InvalidInputError
 from chargedeck.storage import tables
-from chargedeck.storage.database import Database
+from chargedeck.storage.database import PATIENT_TIMEOUT_S, Database
 from chargedeck.storage.records import Json, SeriesInfo, Thinned
 from chargedeck.storage.repository import require
 from chargedeck.storage.samples.pieces import join
@@ -87,7 +87,7 @@ class Samples:
         """Makes `staged` an extra series of the session, in place of any of that name."""
         _refuse_recording(name)
         staged.finish()
-        with self._database.write() as connection:
+        with self._database.write(PATIENT_TIMEOUT_S) as connection:
             require(connection, tables.sessions, session_id, "session")
             disown_series(connection, session_id, name)
             staged.attach(connection, session_id, name, details or {})

@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 from chargedeck.battery.columns import Columns
 from chargedeck.errors import ConflictError, InvalidInputError, UnavailableError
 from chargedeck.storage import tables
-from chargedeck.storage.database import Database
+from chargedeck.storage.database import PATIENT_TIMEOUT_S, Database
 from chargedeck.storage.records import Json
 from chargedeck.storage.samples.blocks import BLOCK_ROWS, BlockWriter
 from chargedeck.storage.samples.pieces import ROW, TIME, join, length, take, union
@@ -30,7 +30,7 @@ class Staged:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        with database.write() as connection:
+        with database.write(PATIENT_TIMEOUT_S) as connection:
             self._id = insert_series(connection, staged_at=time.time())
         self._writer = BlockWriter(self._id)
         self._names = [TIME]
@@ -82,7 +82,7 @@ class Staged:
         self._waiting = [rest]
 
     def _save(self) -> None:
-        with self._database.write() as connection:
+        with self._database.write(PATIENT_TIMEOUT_S) as connection:
             self._update(connection, staged_at=time.time())
             self._writer.save(self._database, connection)
 

@@ -76,7 +76,7 @@ def read(
     by_layout = defaultdict(list)
     for layout_id, row, data in entries:
         by_layout[layout_id].append((row, data))
-    layouts = dict(connection.execute(_LAYOUTS, {"ids": list(by_layout)}).all())
+    layouts = {row.id: row.names for row in connection.execute(_LAYOUTS, {"ids": list(by_layout)})}
     pieces, rows = [], []
     for layout_id, group in by_layout.items():
         stored = layouts[layout_id]
