@@ -77,7 +77,7 @@ def check_readings(readings: Readings, envelope: Envelope, stage: Stage, probes:
         raise _wrong_count(readings.wrong_count, envelope.series)
     if lost := readings.doubt or lost_sensor(readings, envelope, probes):
         raise ConflictError(f"{lost}: check the wiring", code="no-reading")
-    if not readings.dark:
+    if not (readings.dark and stage.charges):
         check_voltages(readings, envelope, stage)
     if probes and readings.hottest_c is not None and readings.coldest_c is not None:
         coldest_c = coldest_allowed_c(envelope, stage.charges)

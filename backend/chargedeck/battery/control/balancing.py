@@ -62,6 +62,8 @@ class Balancer(Struct):
     # What the board is told now, and what it was told before a pause for measuring.
     command: BalanceCommand | None = None
     last_command: BalanceCommand | None = None
+    # Its current may be in the last sample's voltages.
+    upsets: bool = False
     spread: Spread = field(default_factory=Spread)
     ledger: Ledger = field(default_factory=Ledger)
     first_gap: float = 0.0

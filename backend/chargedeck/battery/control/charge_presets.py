@@ -4,6 +4,7 @@ from chargedeck.battery.control.envelope import Bound, fixed_range
 from chargedeck.battery.control.parameters import Form
 from chargedeck.battery.control.stages import (
     DUTY,
+    NIMH_DROP_V,
     SLOPE,
     TIME,
     charge_range,
@@ -61,7 +62,6 @@ def cc(form: Form) -> list[Step]:
     until = Until(
         time_s=form.optional("time_s", "End after", TIME),
         charge_ah=form.optional("charge_ah", "End after charge", charge_range(form.envelope)),
-        voltage_drop_v=0.005 * form.series if form.envelope.profile.chemistry == "nimh" else None,
     )
     return [Step(regulation="current", current_a=current_a, voltage_v=voltage_v, until=until)]
 
@@ -196,7 +196,7 @@ def nimh(form: Form) -> list[Step]:
     envelope = form.envelope
     current_a = current(form)
     drop_v = form.number(
-        "voltage_drop_v", "Voltage drop", 0.005 * form.series, drop_range(envelope)
+        "voltage_drop_v", "Voltage drop", NIMH_DROP_V * form.series, drop_range(envelope)
     )
     slope = None
     if envelope.can.temperature_count or form.has("temperature_slope_c_per_min"):

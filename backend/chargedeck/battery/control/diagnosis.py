@@ -39,6 +39,8 @@ class Diagnosis(Struct):
     _lost: Debounce = field(default_factory=Debounce)
     _stuck_on: Debounce = field(default_factory=Debounce)
     _symptom: Debounce = field(default_factory=Debounce)
+    _balancing: Debounce = field(default_factory=Debounce)
+    _balancer_stuck: bool = False
     _code: str = ""
     _seen_on: bool = False
     _read_back: tuple[float | None, float | None] = (None, None)
@@ -73,13 +75,23 @@ class Diagnosis(Struct):
         )
         return fault("output-stuck", message, readings.current_a, 0.0)
 
+    def check_balancer(self, unasked: bool, readings: Readings, envelope: Envelope) -> Alarm | None:
+        """Once for each time that it goes on working `unasked`."""
+        before = self._balancer_stuck
+        wait = (_IGNORED_SAMPLES, envelope.patience_s)
+        self._balancer_stuck = self._balancing.holds(unasked, readings.time_s, *wait)
+        if before or not self._balancer_stuck:
+            return None
+        message = "The balancer was told to stop but goes on: disconnect it by hand"
+        return fault("balancer-stuck", message)
+
     def check_devices(
         self, sample: Sample, readings: Readings, envelope: Envelope, asked: Outputs, full: bool
     ) -> Alarm | None:
         """Call this while `asked` charges or discharges. A `full` battery takes no current."""
-        if not (readings.has_voltage and readings.has_current):
-            return None
         self.awaiting_off, self._stuck_on.count = True, 0
+        if not ((readings.has_voltage or readings.dark) and readings.has_current):
+            return None
         if asked.charge:
             symptom = self._charger_symptom(sample, readings, envelope, asked, full)
         else:

@@ -2,10 +2,10 @@
 
 from chargedeck.battery.control.admission import check_voltages
 from chargedeck.battery.control.alarms import Alarm, fault
-from chargedeck.battery.control.balancing import Situation
-from chargedeck.battery.control.decision import ControlEvent, Ending, Estimate, Severity
+from chargedeck.battery.control.decision import ControlEvent, Ending, Estimate
 from chargedeck.battery.control.diagnosis import device_faults
 from chargedeck.battery.control.envelope import Envelope
+from chargedeck.battery.control.levelling import balance, may_balance, owes_balancing
 from chargedeck.battery.control.memory import Memory
 from chargedeck.battery.control.protection import Activity, hold_temperatures_c, rules
 from chargedeck.battery.control.results import TESTS
@@ -88,41 +88,42 @@ class Engine:
             regulator.current.head_for(stage.current_a, self.envelope.can.current_step_a)
 
     def may_balance(self, run: Run) -> bool:
-        """A test's discharge is left alone, so that it measures each cell as it is."""
-        if self.envelope.balancing_mode == "none":
-            return False
-        stage = run.stage
-        if stage.regulation == "balance":
-            return True
-        if self.envelope.balancing_mode == "assist" or run.kind in TESTS:
-            return self.settings.balancing.enabled and self.fills(stage)
-        return self.settings.balancing.enabled
+        return may_balance(run, self.envelope, self.settings)
 
-    def fills(self, stage: Stage) -> bool:
-        """Whether the stage can wait at its voltage for the cells to become level."""
-        if self.envelope.balancing_mode == "assist":
-            # Lower down, a BMS does not bleed.
-            high_v = self.envelope.pack.limits.charge_voltage_v - 0.16 * self.envelope.series
-            return stage.cutoff_a is not None and stage.voltage_v >= high_v
-        return stage.cutoff_a is not None
+    def hold(self, held: bool) -> None:
+        """Begin or end the temperature hold."""
+        memory = self.memory
+        memory.protection.held, hottest_c = held, memory.readings.hottest_c
+        memory.balancer.halt()
+        data: dict[str, float | str | None] = {"value": hottest_c}
+        if held:
+            message = (
+                f"The battery is at {hottest_c:g} °C, above {self.hold_c:g} °C: held until it "
+                f"cools to {self.resume_c:g} °C"
+            )
+            event = ControlEvent("protection", "warning", "temperature-hold", message, data)
+        else:
+            message = f"The battery has cooled to {hottest_c:g} °C: the step goes on"
+            event = ControlEvent("protection", "info", "temperature-resumed", message, data)
+        self.events.append(event)
 
     def _observe(self, sample: Sample, estimate: Estimate | None, asked: Outputs) -> bool:
         """True if the spread between the cells could be measured."""
         memory, envelope, settings = self.memory, self.envelope, self.settings.balancing
         readings, balancer, ledger = memory.readings, memory.balancer, memory.balancer.ledger
         in_series = len(readings.cells_v) > 1
-        was_flowing = bool(ledger.transfer or ledger.bleeding)
+        was_upset = balancer.upsets
+        commanded = envelope.balancing_mode == "command"
+        balancer.upsets = commanded and not (asked.balance is None and sample.balance is None)
         if in_series:
             self.balance_currents_a = ledger.observe(
                 sample, readings, envelope, asked.balance, settings.bleed_current_a
             )
         if not (readings.has_voltage and readings.has_current):
             return False
-        commanded = envelope.balancing_mode == "command"
-        upset = commanded and (was_flowing or self.balance_currents_a is not None)
         tapering = asked.charge and memory.regulator.in_cv
-        memory.resistances.observe(readings, envelope, tapering, upset)
-        if not in_series or (commanded and (asked.balance or self.balance_currents_a)):
+        memory.resistances.observe(readings, envelope, tapering, was_upset or balancer.upsets)
+        if balancer.upsets or not in_series:
             return False
         socs = estimate.cell_soc_percent if estimate else None
         by_soc = settings.criterion == "soc"
@@ -162,6 +163,10 @@ class Engine:
         awaited = memory.diagnosis.awaiting_off and not driving
         if awaited and (stuck := memory.diagnosis.check_off(sample, readings, envelope)):
             self.trip(stuck)
+        if memory.balancer.engaged and envelope.balancing_mode == "command":
+            unasked = asked.balance is None and sample.balance is not None
+            if stuck := memory.diagnosis.check_balancer(unasked, readings, envelope):
+                self.trip(stuck)
 
     def _drive(self, run: Run, sample: Sample, asked: Outputs, measured: bool) -> None:
         memory, envelope = self.memory, self.envelope
@@ -193,8 +198,10 @@ class Engine:
                 return self.trip(alarm)
 
         cell_ohm = memory.resistances.working_ohm(envelope)
-        levelling = self._balance(run, sample, measured, cell_ohm)
-        if alarm := run.backstop(envelope, self.settings.protection, cell_ohm):
+        levelling = balance(run, sample, memory, envelope, self.settings, measured, self.events)
+        # Waiting at the top for level cells has a time limit of its own.
+        counted_s = 0.0 if levelling and memory.balancer.confirmed else readings.dt_s
+        if alarm := run.backstop(envelope, self.settings.protection, cell_ohm, counted_s):
             return self._fail(run, alarm)
         slope = memory.protection.slope_c_per_min
         reason = run.ending(
@@ -242,54 +249,13 @@ class Engine:
         return by_itself and tail_a <= max(cutoff_a, _OWN_CUTOFF_A)
 
     def _holds_for_temperature(self, run: Run) -> bool:
-        protection, readings = self.memory.protection, self.memory.readings
-        if protection.hold_changes(readings, self.hold_c, self.resume_c):
-            if protection.held:
-                self.memory.balancer.halt()
-                code, what = "temperature-hold", f"held until it cools to {self.resume_c:g} °C"
-            else:
-                self.switch_on(run)
-                code, what = "temperature-resumed", "the step goes on"
-            message = f"The battery is at {readings.hottest_c:g} °C: {what}"
-            data: dict[str, float | str | None] = {"value": readings.hottest_c}
-            severity: Severity = "warning" if protection.held else "info"
-            self.events.append(ControlEvent("protection", severity, code, message, data))
-            return True
-        return protection.held
-
-    def _balance(self, run: Run, sample: Sample, measured: bool, cell_ohm: float) -> bool:
-        """True while the stage must wait for the cells to become level."""
-        memory, stage, balancer = self.memory, run.stage, self.memory.balancer
-        if not self.may_balance(run):
-            balancer.halt()
-            return False
-        regulator, settings = memory.regulator, self.settings.balancing
-        # The soft start is where each cell's resistance is measured.
-        if stage.drives and run.now.steady_s < self._undisturbed_s():
-            balancer.command = None
-            return balancer.busy
-        alone = stage.regulation == "balance"
-        tail_a, cutoff_a = run.now.tail_a, stage.cutoff_a
-        low = tail_a is not None and cutoff_a is not None and tail_a <= self._tail_a(cutoff_a)
-        finishing = alone or (low and regulator.in_cv)
-        situation = Situation(stage.regulation == "discharge", finishing, alone, cell_ohm)
-        readings = memory.readings
-        if alarm := balancer.step(
-            sample, readings, self.envelope, settings, situation, measured, self.events
-        ):
-            memory.alarms.post(alarm, readings.time, self.events)
-        if balancer.stand == "level" and finishing:
-            unchecked = balancer.engaged and not balancer.confirmed
-            return unchecked or not measured or balancer.wants_start(settings, alone)
-        return balancer.busy
-
-    def _undisturbed_s(self) -> float:
-        return self.settings.protection.ramp_s + 5 * self.memory.readings.pace_s
-
-    def _tail_a(self, cutoff_a: float) -> float:
-        """A held cell passes on the balancer's current, which may well exceed the cut-off."""
-        ledger = self.memory.balancer.ledger
-        return cutoff_a + 1.5 * (ledger.current_a or self.settings.balancing.bleed_current_a)
+        protection = self.memory.protection
+        if not protection.hold_changes(self.memory.readings, self.hold_c, self.resume_c):
+            return protection.held
+        self.hold(not protection.held)
+        if not protection.held:
+            self.switch_on(run)
+        return True
 
     def _fail(self, run: Run, alarm: Alarm) -> None:
         self.trip(alarm)
@@ -302,7 +268,7 @@ class Engine:
         if unlevel and reason in ("cutoff-current", "level"):
             reason = "not-level"
         run.record(reason)
-        if self._owes_balancing(run, reason):
+        if owes_balancing(run, reason, self.memory, self.envelope, self.settings):
             run.stages.append(Stage("balance", ""))
         if not run.move_on(reason):
             if before.regulation == "rest" and len(run.records) > 1:
@@ -318,18 +284,5 @@ class Engine:
         words = describe(stage, self.envelope.can.max_load_current_a is not None)
         self.say("step", f"Step {run.index + 1}. {words}", step=run.index + 1, reason=reason)
         goes_on = before.drives and before.charges == stage.charges and not before.period_s
+        self.memory.protection.rearm()
         self.switch_on(run, from_off=not goes_on)
-
-    def _owes_balancing(self, run: Run, reason: str) -> bool:
-        """A program that ran its course ends level, where that needs no charger."""
-        balancer, stage = self.memory.balancer, run.stage
-        return (
-            run.index == len(run.stages) - 1
-            and stage.drives
-            and stage.repeat is None
-            and reason in ("voltage", "soc")
-            and self.envelope.balancing_mode != "assist"
-            and self.may_balance(run)
-            and balancer.engaged
-            and balancer.stand != "gave-up"
-        )

@@ -14,7 +14,7 @@ _CALM_SAMPLES = 3
 _FULL_CUT_V = 0.04
 # An excess no larger than noise cuts only this share of the current for each volt.
 _GENTLE_PER_V = 60.0
-_NEAR_V = 0.02
+_NEAR_V, _FAR_V = 0.02, 0.06
 
 
 class CellLimiter(Struct):
@@ -78,4 +78,7 @@ def unattended_voltage_v(
     room_soc = profile.soc_at(safe_v - envelope.hysteresis_v) - top_soc
     others = envelope.series - 1
     others_soc = profile.soc_at((readings.battery_v - readings.top_v) / others - offset_v)
-    return safe_v + others * (profile.ocv_v(others_soc + room_soc) + envelope.hysteresis_v)
+    rested_v = safe_v + others * (profile.ocv_v(others_soc + room_soc) + envelope.hysteresis_v)
+    # On a plateau that estimate is rough, and must not throttle a cell that is far from full.
+    spare_v = 0.4 * (limit_v - readings.top_v - _FAR_V)
+    return max(rested_v, readings.battery_v + spare_v) if spare_v > 0.0 else rested_v

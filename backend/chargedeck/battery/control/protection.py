@@ -129,7 +129,7 @@ class Protection(Struct):
         crossed = readings.hottest_c <= resume_c if self.held else readings.hottest_c > hold_c
         if not self._hold.holds(crossed, readings.time_s, 2, 0.0):
             return False
-        self.held, self._hold.count = not self.held, 0
+        self._hold.count = 0
         return True
 
     def _beyond(self, rule: Rule, value: float, readings: Readings, series: int) -> Alarm | None:

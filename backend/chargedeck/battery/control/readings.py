@@ -36,7 +36,7 @@ class Readings(Struct):
     supply_v: float | None = None
     # The index and the reading of a cell that is not believed until that changes.
     frozen: tuple[int, float] | None = None
-    # The only meter is a supply that is off and does not show the battery.
+    # The only meter is a supply that delivers nothing and does not show the battery.
     dark: bool = False
     # Why the voltages of the last sample that had any could not be used.
     doubt: str | None = None
@@ -55,6 +55,7 @@ class Readings(Struct):
     hottest_c: float | None = None
     coldest_c: float | None = None
     probes: int = 0
+    _offset_s: float = 0.0
 
     @property
     def has_voltage(self) -> bool:
@@ -78,11 +79,17 @@ class Readings(Struct):
         return "the cell" if series == 1 else "the average cell"
 
     def take(self, sample: Sample, envelope: Envelope, probes: int) -> bool:
-        """False for a sample that is no newer than the last. At least `probes` must answer."""
-        now_s = sample.time_s
-        if not now_s > self.time_s:
+        """False for the same sample again. At least `probes` temperatures must answer."""
+        now_s = sample.time_s + self._offset_s
+        if now_s == self.time_s:
             return False
-        self.dt_s = 0.0 if self.time is None else now_s - self.time_s
+        if now_s < self.time_s:
+            # A bridge with a new spool counts from 0 again, and every timer here must go on.
+            self._offset_s += self.time_s + envelope.interval_s - now_s
+            now_s = sample.time_s + self._offset_s
+        # No output stays on through a gap longer than the lease.
+        longest_s = max(envelope.lease_s, 10.0 * envelope.interval_s)
+        self.dt_s = 0.0 if self.time is None else min(now_s - self.time_s, longest_s)
         self.time_s, self.time = now_s, sample.time
         pace_s = self.pace_s or envelope.interval_s
         self.pace_s = pace_s + 0.2 * (min(self.dt_s or pace_s, 2.0 * pace_s) - pace_s)
@@ -120,8 +127,8 @@ class Readings(Struct):
             return
         elif pack_v is None or not -1.0 < pack_v < 1e4:
             self.doubt = f"the battery's reading of {sample.voltage_v:g} V is implausible"
-        elif pack_v < _DARK_V and sample.output_on is False and sample.charger_voltage_v is None:
-            self.dark = True
+        elif pack_v < _DARK_V and _is_idle_supply(sample):
+            self.dark, self.doubt = True, None
         else:
             self.cells_v, self.battery_v = (), pack_v
             self.top_v = self.low_v = pack_v / envelope.series
@@ -142,7 +149,7 @@ class Readings(Struct):
             return
         sum_v = sum(cells_v)
         # A pack voltage that is the charger's own differs by the leads; that is judged elsewhere.
-        own_meter = sample.charger_voltage_v is not None or not envelope.can.bms
+        own_meter = sample.charger_voltage_v is not None or len(envelope.station.devices) < 2
         if own_meter and pack_v is not None and abs(pack_v - sum_v) > 0.3 + 0.03 * sum_v:
             self.doubt = f"the cells add up to {sum_v:.2f} V, but the pack reads {pack_v:.2f} V"
         elif self.frozen and cells_v[self.frozen[0]] == self.frozen[1]:
@@ -154,3 +161,9 @@ class Readings(Struct):
             self.pack_v = pack_v if own_meter else None
             self.top_v, self.low_v = max(cells_v), min(cells_v)
             self.voltage_at_s, self.doubt = self.time_s, None
+
+
+def _is_idle_supply(sample: Sample) -> bool:
+    """Whether the station's one meter is a supply's, through which nothing flows."""
+    only_meter = sample.output_on is not None and sample.charger_voltage_v is None
+    return only_meter and not sample.current_a

@@ -4,6 +4,7 @@ import math
 
 from msgspec import Struct, field
 
+from chargedeck.battery.control.alarms import Debounce
 from chargedeck.battery.control.envelope import Envelope
 from chargedeck.battery.control.limiter import CellLimiter, unattended_voltage_v
 from chargedeck.battery.control.ramp import Ramp, bezier
@@ -19,6 +20,7 @@ _PRECHARGE_HYSTERESIS_V = 0.1
 _REACHED_V = 0.006
 # The charger holds a lone cell itself, so the limiter only steps in if it is off by this much.
 _CHARGER_ERROR_V = 0.012
+_BACK_IN_CC_SAMPLES = 12
 _THERMAL_BAND_C = 3.0
 _THERMAL_RESET_S = 300.0
 _STEEPEST_BEZIER = 2.61
@@ -50,6 +52,7 @@ class Regulator(Struct):
     # What a power, temperature or taper stage wants now.
     shaped_a: float | None = None
     unattended_v: float | None = None
+    _back_in_cc: Debounce = field(default_factory=Debounce)
     _drop_v: float = 0.0
     _heat_share: float = 0.5
     _last_a: float = 0.0
@@ -68,6 +71,7 @@ class Regulator(Struct):
     def retarget(self, stage: Stage, envelope: Envelope) -> None:
         if stage.current_a != self.current.target:
             self.current.head_for(stage.current_a, 1.2 * envelope.can.current_step_a)
+            self.in_cv = self.at_voltage
         if stage.voltage_v != self.voltage.target:
             self.voltage.head_for(stage.voltage_v, envelope.can.voltage_step_v)
             self.in_cv = False
@@ -230,11 +234,13 @@ class Regulator(Struct):
         self.near_voltage = valid and (there or headroom_v <= 3 * _REACHED_V)
 
         limited = self.limiter.holding or (charger_limits and not self.collapsed)
-        if limited or self.at_voltage:
+        full_current = measured_a * self.trim.factor > 0.97 * self.wanted_a(envelope)
+        back_in_cc = full_current and not (limited or self.near_voltage)
+        if self.at_voltage or (limited and not full_current):
             self.in_cv = True
-        elif self.in_cv and measured_a * self.trim.factor > 0.97 * self.wanted_a(envelope):
+        if self._back_in_cc.holds(back_in_cc, readings.time_s, _BACK_IN_CC_SAMPLES, 0.0):
             self.in_cv = False
-        steady = not (self.in_cv or self.current.moving) and readings.has_current
+        steady = not (self.in_cv or limited or self.current.moving) and readings.has_current
         if steady and self.output_a and sample.set_current_a in (None, self.output_a):
             self.trim.observe(measured_a, self.output_a, envelope.can.current_step_a / 2)
         else:

@@ -36,8 +36,8 @@ class _Progress(Struct):
     elapsed_s: float = 0.0
     charge_ah: float = 0.0
     energy_wh: float = 0.0
-    # Spent at the top, waiting for the cells to become level.
-    levelling_s: float = 0.0
+    # The share of the time backstop that is used up.
+    time_spent: float = 0.0
     # Since the current was last switched on or changed.
     steady_s: float = 0.0
     tail_a: float | None = None
@@ -53,6 +53,11 @@ class _Progress(Struct):
     under_cutoff: Debounce = field(default_factory=Debounce)
     dropped: Debounce = field(default_factory=Debounce)
     at_temperature: Debounce = field(default_factory=Debounce)
+
+
+def _overdue(what: str, taken_s: float, most_s: float) -> Alarm:
+    message = f"The {what} has run for {duration(taken_s)}, past its limit of {duration(most_s)}"
+    return fault("time-limit", message, round(taken_s), round(most_s))
 
 
 class Run(Struct):
@@ -142,7 +147,7 @@ class Run(Struct):
         return "temperature-slope" if steep and now.steady_s > _NIMH_HOLD_OFF_S else None
 
     def backstop(
-        self, envelope: Envelope, settings: ProtectionSettings, cell_ohm: float
+        self, envelope: Envelope, settings: ProtectionSettings, cell_ohm: float, dt_s: float
     ) -> Alarm | None:
         """What ends a program whose own end conditions have failed."""
         stage, capacity_ah = self.stage, envelope.capacity_ah
@@ -161,23 +166,19 @@ class Run(Struct):
                 f"{most_ah:.3g} Ah: check the battery's capacity and look for a leaking cell"
             )
             return fault("charge-limit", message, round(self.filled_ah, 4), round(most_ah, 4))
-        what, taken_s, most_s = "program", self.elapsed_s, settings.time_limit_s or math.inf
-        if taken_s <= most_s and stage.charges and stage.time_s is None:
-            mean_a = min(stage.current_a * stage.duty, stage.taper_to_a * 4 or math.inf)
-            if stage.power_w:
-                mean_a = min(mean_a, stage.power_w / stage.voltage_v)
-            # A resistive cell's current dies away slowly: about six time constants.
-            tail_h = max(
-                4.0, 8.0 * cell_ohm * envelope.steady_ohm / envelope.step_ohm * capacity_ah
-            )
-            what, taken_s = "step", self.now.elapsed_s - self.now.levelling_s
-            most_s = 3600.0 * (1.6 * capacity_ah / mean_a + tail_h)
-        if taken_s <= most_s:
+        if settings.time_limit_s is not None and self.elapsed_s > settings.time_limit_s:
+            return _overdue("program", self.elapsed_s, settings.time_limit_s)
+        if not stage.charges or stage.time_s is not None:
             return None
-        message = (
-            f"The {what} has run for {duration(taken_s)}, past its limit of {duration(most_s)}"
-        )
-        return fault("time-limit", message, round(taken_s), round(most_s))
+        mean_a = min(stage.current_a * stage.duty, stage.taper_to_a * 4 or math.inf)
+        if stage.power_w:
+            mean_a = min(mean_a, stage.power_w / stage.voltage_v)
+        # A resistive cell's current dies away slowly: about six time constants.
+        tail_h = max(4.0, 8.0 * cell_ohm * envelope.steady_ohm / envelope.step_ohm * capacity_ah)
+        now, most_s = self.now, 3600.0 * (1.6 * capacity_ah / mean_a + tail_h)
+        # A share, because the limit moves with the current that the user sets.
+        now.time_spent += dt_s / most_s
+        return _overdue("step", now.elapsed_s, most_s) if now.time_spent > 1.0 else None
 
     def record(self, reason: str) -> None:
         now = self.now
@@ -240,8 +241,6 @@ class Run(Struct):
         tapered = there and now.tail_a <= stage.cutoff_a
         done = now.under_cutoff.holds(tapered, now_s, _CUTOFF_SAMPLES, CUTOFF_DWELL_S)
         now.tapered = regulator.in_cv and (now.tapered or done)
-        if levelling and regulator.in_cv:
-            now.levelling_s += readings.dt_s
         return "cutoff-current" if done and not levelling else None
 
     def _has_dropped(self, readings: Readings, drop_v: float) -> bool:

@@ -8,6 +8,7 @@ from chargedeck.battery.control.envelope import Bound, Envelope, Range, fixed_ra
 from chargedeck.battery.control.steps import Regulation, Step
 from chargedeck.errors import InvalidInputError
 
+NIMH_DROP_V = 0.005
 MAX_TIME_S = 30 * 86400.0
 CHARGING: frozenset[Regulation] = frozenset(
     {"current", "voltage", "power", "temperature", "pulse", "taper"}
@@ -207,6 +208,8 @@ def _plan_charge(stage: Stage, step: Step, envelope: Envelope, hold_c: float) ->
         if cutoff_a is not None or not floats:
             usual_a = min(limits.cutoff_current_a, stage.current_a / 2)
             stage.cutoff_a = _given_or("cutoff_current_a", cutoff_a, usual_a, below_current)
+    if step.regulation == "current" and envelope.profile.chemistry == "nimh":
+        stage.voltage_drop_v = round(NIMH_DROP_V * envelope.series, 6)
     if step.power_w is not None:
         stage.power_w = power_range(envelope).check("power_w", step.power_w)
     if step.temperature_c is not None:

@@ -198,7 +198,7 @@ class Supervisor:
         memory.state, memory.aftermath, memory.diagnosis = "running", 0, Diagnosis()
         hottest_c = memory.readings.hottest_c
         if run.probes and hottest_c is not None and hottest_c > engine.hold_c:
-            memory.protection.held = True
+            engine.hold(True)
         engine.switch_on(run)
 
     def _decide(self) -> Decision:
