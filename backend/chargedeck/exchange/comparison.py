@@ -1,7 +1,7 @@
 """Sessions side by side: curves on common axes, and a table of their differences."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel
@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from chargedeck.battery.columns import Array, Columns, Flag, cell_voltage_names
 from chargedeck.battery.incremental_capacity import incremental_capacity
 from chargedeck.battery.summary import RunningSummary, Summary
+from chargedeck.storage.records import Session
 from chargedeck.storage.store import open_store
 
 Values = list[float | None]
@@ -58,7 +59,7 @@ class SessionComparison(BaseModel):
 
 _FIGURES = {
     "duration_s": ("Duration", "s"),
-    "time_to_80_percent_s": ("Time to 80 % of the charge moved", "s"),
+    "time_to_80_percent_s": ("Time to 80 % of the Ah", "s"),
     "charged_ah": ("Charge in", "Ah"),
     "charged_wh": ("Energy in", "Wh"),
     "discharged_ah": ("Charge out", "Ah"),
@@ -78,7 +79,8 @@ _FIGURES = {
 def compare_sessions(database_url: str, ids: list[int], max_points: int) -> SessionComparison:
     sessions, figures = [], []
     with open_store(database_url) as store:
-        for record in map(store.sessions.get, ids):
+        records = [store.sessions.get(session_id) for session_id in ids]
+        for record in records:
             names = [*_READINGS, "flags", *cell_voltage_names(store.samples.names(record.id))]
             columns, summary = _gather(store.samples.chunks(record.id, names))
             figures.append(summary.model_dump() | _derived_figures(columns, summary))
@@ -91,7 +93,7 @@ def compare_sessions(database_url: str, ids: list[int], max_points: int) -> Sess
             sessions.append(
                 ComparedSession(
                     id=record.id,
-                    name=record.name or f"Session {record.id}",
+                    name=_distinct_name(record, records),
                     simulated=record.simulated,
                     curves=_thinned(columns, max_points),
                     dq_dv=[
@@ -102,16 +104,34 @@ def compare_sessions(database_url: str, ids: list[int], max_points: int) -> Sess
                     ],
                 )
             )
+    return SessionComparison(sessions=sessions, table=_table(figures))
+
+
+def _table(figures: list[dict[str, Any]]) -> list[Difference]:
+    """Without the figures that no session has, or that are only a current sensor's noise."""
+    moved_ah = max(each["charged_ah"] + each["discharged_ah"] for each in figures)
+    negligible = {
+        f"{way}_{unit}"
+        for way in ("charged", "discharged")
+        for unit in ("ah", "wh")
+        if all(each[f"{way}_ah"] < 1e-4 * moved_ah for each in figures)
+    }
     table = []
     for key, (label, unit) in _FIGURES.items():
         values = [each.get(key) for each in figures]
-        if any(values):
+        if any(values) and key not in negligible:
             first = values[0]
             deltas = [None if value is None or first is None else value - first for value in values]
             table.append(
                 Difference(key=key, label=label, unit=unit, values=values, differences=deltas)
             )
-    return SessionComparison(sessions=sessions, table=table)
+    return table
+
+
+def _distinct_name(record: Session, records: list[Session]) -> str:
+    if record.name and sum(other.name == record.name for other in records) == 1:
+        return record.name
+    return f"{record.name or record.battery_name or 'Session'} #{record.id}"
 
 
 def curves_of(columns: Columns, max_points: int) -> tuple[Curves, Summary]:

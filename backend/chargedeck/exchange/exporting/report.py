@@ -129,7 +129,7 @@ def _charts(source: SessionSource, events: list[Event]) -> str:
     figure.update_xaxes(title_text="Time (h)", row=len(panels))
     marks = [
         {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "x0": at_h, "x1": at_h}
-        | {"line": {"width": 1, "dash": "dot", "color": "#8a94a3"}}
+        | {"opacity": 1, "line": {"width": 1, "dash": "dot", "color": "#8a94a3"}}
         for at_h in [event.time_s / 3600 for event in events if event.time_s is not None][:60]
     ]
     figure.update_layout(

@@ -31,10 +31,11 @@ import "./history.css";
 type Comparison = Schemas["SessionComparison"];
 type Difference = Schemas["Difference"];
 
-function show({ key, unit }: Difference, value: Maybe): string {
+function show({ key, unit, values }: Difference, value: Maybe): string {
   if (unit === "s") return duration(value);
   if (key.includes("spread")) return millivolts(value);
-  return ["Ah", "Wh", "A"].includes(unit) ? amount(value, unit) : quantity(value, unit);
+  const largest = Math.max(...values.map((one) => Math.abs(one ?? 0)));
+  return ["Ah", "Wh", "A"].includes(unit) ? amount(value, unit, largest) : quantity(value, unit);
 }
 
 function Figure({ row, index }: { row: Difference; index: number }) {
@@ -44,7 +45,7 @@ function Figure({ row, index }: { row: Difference; index: number }) {
       {show(row, row.values[index])}
       {index > 0 && isNumber(difference) && (
         <div class="small muted">
-          {difference === 0
+          {show(row, Math.abs(difference)) === show(row, 0)
             ? "the same"
             : `${difference > 0 ? "+" : "−"}${show(row, Math.abs(difference))}`}
         </div>
@@ -174,8 +175,10 @@ export function ComparePage() {
             comparison && (
               <>
                 <Overlay sessions={comparison.sessions} />
-                <Differences comparison={comparison} />
-                <IncrementalCapacity sessions={comparison.sessions} />
+                <div class={comparison.sessions.length > 3 ? "stack" : "grid history-charts"}>
+                  <Differences comparison={comparison} />
+                  <IncrementalCapacity sessions={comparison.sessions} />
+                </div>
               </>
             )
           }

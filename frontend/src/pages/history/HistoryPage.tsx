@@ -22,10 +22,8 @@ import {
 import { DownloadDialog } from "./DownloadDialog";
 import { FilterBar } from "./FilterBar";
 import { PAGE_SIZE, pageOf, queryOf, useFilters } from "./filters";
-import { amount, MAX_COMPARED, type Session, StateBadges, Tags, titleOf } from "./session";
+import { amount, MAX_COMPARED, movedAh, type Session, StateBadges, Tags, titleOf } from "./session";
 import "./history.css";
-
-const moved = (ah: number | undefined) => (ah ? amount(ah, "Ah") : MISSING);
 
 const COLUMNS: Column<Session>[] = [
   {
@@ -58,12 +56,17 @@ const COLUMNS: Column<Session>[] = [
     wideOnly: true,
     cell: ({ summary }) => duration(summary.duration_s),
   },
-  { header: "In", numeric: true, wideOnly: true, cell: ({ summary }) => moved(summary.charged_ah) },
+  {
+    header: "In",
+    numeric: true,
+    wideOnly: true,
+    cell: ({ summary }) => amount(summary.charged_ah, "Ah", movedAh(summary)),
+  },
   {
     header: "Out",
     numeric: true,
     wideOnly: true,
-    cell: ({ summary }) => moved(summary.discharged_ah),
+    cell: ({ summary }) => amount(summary.discharged_ah, "Ah", movedAh(summary)),
   },
 ];
 

@@ -26,7 +26,7 @@ import { formOf, MAX_FILE_MB, type Mapping, type Preview, previewOf } from "./lo
 import { MappingCard } from "./MappingCard";
 import { type Pack, PackChoice } from "./PackChoice";
 import { Warnings } from "./SummaryCard";
-import { amount } from "./session";
+import { amount, movedAh } from "./session";
 import "./history.css";
 
 /** A file may be dropped anywhere: one that missed its target would make the browser leave the page. */
@@ -66,7 +66,8 @@ function Reading({ preview }: { preview: Preview }) {
         <p>
           <strong>{preview.format}.</strong> {!preview.is_whole && "The first "}
           {count(preview.rows, "row")} over {duration(summary.duration_s)}:{" "}
-          {amount(summary.charged_ah, "Ah")} in, {amount(summary.discharged_ah, "Ah")} out.
+          {amount(summary.charged_ah, "Ah", movedAh(summary))} in,{" "}
+          {amount(summary.discharged_ah, "Ah", movedAh(summary))} out.
         </p>
       )}
       <Warnings title="Check these" warnings={preview.warnings} />
@@ -90,7 +91,7 @@ function Importer({ file }: { file: File }) {
   if (load.data)
     shown.current = {
       preview: load.data,
-      showAll: shown.current?.showAll || load.data.problem !== null,
+      showAll: shown.current?.showAll ?? load.data.problem !== null,
     };
 
   async function start() {

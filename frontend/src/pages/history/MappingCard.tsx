@@ -13,16 +13,16 @@ const QUANTITIES: Record<string, string> = {
   charge_current_a: "Charge current",
   discharge_current_a: "Discharge current",
   temperature_c: "Temperature",
-  state: "State (charge, discharge)",
+  state: "State or mode",
   step: "Step number",
   bms_soc_percent: "Reported SOC",
 };
 const SIGNS = [
   { value: "charge-positive", label: "Positive is charging" },
   { value: "discharge-positive", label: "Positive is discharging" },
-  { value: "from-state", label: "Unsigned: from the state column" },
-  { value: "from-steps", label: "Unsigned: from the file's step list" },
-  { value: "from-voltage", label: "Unsigned: from the voltage's trend" },
+  { value: "from-state", label: "From the state column" },
+  { value: "from-steps", label: "From the list of steps" },
+  { value: "from-voltage", label: "From the voltage's trend" },
 ] as const;
 const AS_FOUND = { value: "", label: "As found" } as const;
 const DECIMALS = [
@@ -78,7 +78,7 @@ function ColumnRow(props: Props & { column: number; quantities: string[] }) {
     <li class="history-column">
       <div class="history-name">
         <strong>{header}</strong>
-        <div class="small muted number">
+        <div class="small muted">
           {preview.first_rows
             .slice(0, 3)
             .map((row) => row[column - 1]?.trim() || "–")

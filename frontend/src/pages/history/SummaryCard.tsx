@@ -20,7 +20,7 @@ import {
   volts,
   words,
 } from "../../kit";
-import { amount, inReadableUnit, type SessionDetail, STATES } from "./session";
+import { amount, inReadableUnit, movedAh, type SessionDetail, STATES } from "./session";
 
 type Event = Schemas["EventView"];
 type Step = Schemas["StepSummary"];
@@ -55,13 +55,13 @@ export function SummaryCard({ session: { summary } }: { session: SessionDetail }
         />
         <Readout
           label="Charged"
-          {...inReadableUnit(summary.charged_ah, "Ah")}
-          note={amount(summary.charged_wh, "Wh")}
+          {...inReadableUnit(summary.charged_ah, "Ah", movedAh(summary))}
+          note={amount(summary.charged_wh, "Wh", movedAh(summary))}
         />
         <Readout
           label="Discharged"
-          {...inReadableUnit(summary.discharged_ah, "Ah")}
-          note={amount(summary.discharged_wh, "Wh")}
+          {...inReadableUnit(summary.discharged_ah, "Ah", movedAh(summary))}
+          note={amount(summary.discharged_wh, "Wh", movedAh(summary))}
         />
         <Readout label="Peak current" {...inReadableUnit(summary.peak_current_a, "A")} />
         <Readout label="Peak temperature" value={summary.peak_temperature_c} unit="°C" />
@@ -124,7 +124,7 @@ export function Warnings({ title, warnings }: { title: string; warnings: string[
   if (!warnings.length) return null;
   return (
     <Notice tone="warn" title={title}>
-      <ul class="plain-list">
+      <ul class="plain-list stack tight">
         {warnings.map((warning) => (
           <li key={warning}>{warning}</li>
         ))}
@@ -144,7 +144,11 @@ export function StepsCard({ session }: { session: SessionDetail }) {
     { header: "Step", cell: (step) => step.step ?? MISSING },
     ...(steps.some((step) => step.phase) ? [phase] : []),
     { header: "Time", numeric: true, cell: (step) => duration(step.duration_s) },
-    { header: "Net charge", numeric: true, cell: (step) => amount(step.net_ah, "Ah") },
+    {
+      header: "Net charge",
+      numeric: true,
+      cell: (step) => amount(step.net_ah, "Ah", movedAh(session.summary)),
+    },
   ];
   return (
     <Card title="Time per step">

@@ -23,7 +23,10 @@ export const isOpen = ({ state }: Session) => state === "running" || state === "
 export function StateBadges({ session }: { session: Session }) {
   return (
     <span class="history-badges">
-      <Badge tone={STATES[session.state]} icon={session.state === "fault" ? "alert" : undefined}>
+      <Badge
+        tone={session.kind === "import" ? "neutral" : STATES[session.state]}
+        icon={session.state === "fault" ? "alert" : undefined}
+      >
         {session.kind === "import" ? "Imported" : words(session.state)}
       </Badge>
       {session.simulated && <Badge>Simulated</Badge>}
@@ -41,15 +44,21 @@ export function Tags({ tags }: { tags: string[] }) {
   );
 }
 
-/** A coin cell's test moves microamperes, which would read as zero in the usual unit. */
-export function inReadableUnit(value: Maybe, unit: string): { value: Maybe; unit: string } {
-  if (!isNumber(value) || value === 0 || Math.abs(value) >= 0.01) return { value, unit };
-  return Math.abs(value) >= 1e-4
+/**
+ * A coin cell's test moves microamperes, which would read as zero in the usual unit. `beside` is
+ * the largest figure shown with it, so that a sensor's noise gets no unit of its own.
+ */
+export function inReadableUnit(value: Maybe, unit: string, beside = Math.abs(value ?? 0)) {
+  if (!isNumber(value) || beside === 0 || beside >= 0.01) return { value, unit };
+  return beside >= 1e-4
     ? { value: value * 1e3, unit: `m${unit}` }
     : { value: value * 1e6, unit: `µ${unit}` };
 }
 
-export function amount(value: Maybe, unit: string): string {
-  const readable = inReadableUnit(value, unit);
+export function amount(value: Maybe, unit: string, beside?: number): string {
+  const readable = inReadableUnit(value, unit, beside);
   return quantity(readable.value, readable.unit);
 }
+
+export const movedAh = (summary: Schemas["Summary"]) =>
+  Math.max(summary.charged_ah ?? 0, summary.discharged_ah ?? 0);
