@@ -25,7 +25,12 @@ def typical_circuit(r0_ohm: float, fast_ohm: float, slow_ohm: float) -> Circuit:
     return Circuit(
         soc=_RESISTANCE_SOC,
         r0_ohm=shaped(r0_ohm),
-        pairs=(RcPair(tau_s=20, r_ohm=shaped(fast_ohm)), RcPair(tau_s=400, r_ohm=shaped(slow_ohm))),
+        pair_activation_k=4000,
+        depth_activation_k=400,
+        pairs=tuple(
+            RcPair(tau_s=tau_s, r_ohm=shaped(r_ohm), charge_r_ohm=(r_ohm,) * len(_RESISTANCE_SOC))
+            for tau_s, r_ohm in ((20, fast_ohm), (400, slow_ohm))
+        ),
     )
 
 

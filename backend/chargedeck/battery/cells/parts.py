@@ -115,6 +115,9 @@ class OcvTable(Part):
 class RcPair(Part):
     tau_s: float = Field(ge=1e-6, le=1e6)
     r_ohm: tuple[Ohms, ...]
+    charge_r_ohm: tuple[Ohms, ...] = Field(
+        default=(), description="Takes the place of r_ohm while charging; empty for the same"
+    )
     lag_s: float = Field(
         default=0.0,
         ge=0,
@@ -136,18 +139,36 @@ class Circuit(Part):
     pair_activation_k: float = Field(
         default=2500.0, ge=0, le=12000, description="The same for the pairs"
     )
+    depth_activation_k: float = Field(
+        default=0.0,
+        ge=0,
+        le=12000,
+        description="Cold brings on the climb in resistance sooner: it scales the depth of "
+        "discharge at which the resistances are read",
+    )
+    saturation_c_rate: float = Field(
+        default=1000.0,
+        ge=0.01,
+        le=1000,
+        description="Above this current the pairs' voltage grows only with its logarithm",
+    )
     hysteresis_soc: float = Field(
         default=0.05, ge=1e-4, le=1, description="The charge it takes to change branch"
     )
     error_v: tuple[SmallVolts, ...] = Field(
-        default=(), description="The model's RMS error in its fit; empty if it was not fitted"
+        default=(), description="The fit's error at rest; empty if the model was not fitted"
+    )
+    load_error: tuple[Annotated[float, Field(ge=0, le=10)], ...] = Field(
+        default=(), description="The fit's error under load, as a share of the pairs' voltage"
     )
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
-        tables = [self.r0_ohm, *(pair.r_ohm for pair in self.pairs), self.error_v or self.soc]
+        tables = [self.r0_ohm, self.error_v or self.soc, self.load_error or self.soc]
+        for pair in self.pairs:
+            tables += [pair.r_ohm, pair.charge_r_ohm or self.soc]
         if any(len(table) != len(self.soc) for table in tables):
-            raise ValueError("r0_ohm, r_ohm and error_v need one value for each soc")
+            raise ValueError("every table needs one value for each soc")
         if not _rises(self.soc):
             raise ValueError("soc must rise")
         return self
@@ -160,12 +181,16 @@ class Circuit(Part):
         return _arrhenius(self.pair_activation_k, temperature_c)
 
     def with_resistances_scaled(self, factor: float) -> Self:
+        def scaled(table: tuple[float, ...]) -> tuple[float, ...]:
+            return tuple(r_ohm * factor for r_ohm in table)
+
         pairs = tuple(
-            pair.model_copy(update={"r_ohm": tuple(r * factor for r in pair.r_ohm)})
+            pair.model_copy(
+                update={"r_ohm": scaled(pair.r_ohm), "charge_r_ohm": scaled(pair.charge_r_ohm)}
+            )
             for pair in self.pairs
         )
-        r0_ohm = tuple(r * factor for r in self.r0_ohm)
-        return self.model_copy(update={"r0_ohm": r0_ohm, "pairs": pairs})
+        return self.model_copy(update={"r0_ohm": scaled(self.r0_ohm), "pairs": pairs})
 
 
 def coldness(temperature_c: float | Array) -> Array:

@@ -12,7 +12,7 @@ COUNT = 9
 MEAN, NOTES = -2, -1
 LOG_WEIGHT = 0
 # No hypothesis is ever ruled out for good: the model may have been wrong for a while.
-_LEAST_LOG_WEIGHT = -12.0
+_LEAST_LOG_WEIGHT = -30.0
 GRID = np.linspace(0.0, 1.0, 401)
 _QUANTILES = (np.arange(COUNT) + 0.5) / COUNT
 

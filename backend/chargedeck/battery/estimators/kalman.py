@@ -6,7 +6,7 @@ happened before the start. While a cell's state of charge is in doubt, several f
 by side.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,75 +14,58 @@ from chargedeck.battery.columns import Array
 from chargedeck.battery.estimators import hypotheses
 from chargedeck.battery.estimators.hypotheses import MEAN, NOTES
 from chargedeck.battery.estimators.method import Belief, Method, is_full
-from chargedeck.battery.estimators.window import HOLD_S, Frame
+from chargedeck.battery.estimators.tuning import Tuning
+from chargedeck.battery.estimators.window import HOLD_S, IDLE_C_RATE, WINDOW_S, Frame
 from chargedeck.battery.models.thevenin import CellModel
 
-# The states. OFFSET is a C-rate; GAIN, R0 and PAIRS are relative; BIAS is in units of the model's
-# own error; EARLIER is the C-rate before the start; BRANCH is the hysteresis at the start.
-SOC, OFFSET, GAIN, R0, PAIRS, BIAS, EARLIER, BRANCH = range(8)
-STATES = 8
-# In the row of notes: the recent mean of (innovation / its expected size)².
-MISFIT = 1
+# OFFSET is the current sensor's, as a C-rate. GAIN, R0 and PAIRS are the shares by which 1/capacity
+# and the resistances exceed the profile's. BIAS and SLOW are the model's lasting errors at rest
+# and under load, in standard deviations. EARLIER is the C-rate before the start, and BRANCH the
+# hysteresis at the start.
+STATES = 9
+SOC, OFFSET, GAIN, R0, PAIRS, BIAS, SLOW, EARLIER, BRANCH = range(STATES)
 
-_DIAGONAL = np.arange(STATES)
+_LOWEST = np.array([-0.03, -0.1, -0.5, -0.9, -0.8, -30.0, -30.0, -20.0, -1.0])
+_HIGHEST = np.array([1.01, 0.1, 2.5, 100.0, 20.0, 30.0, 30.0, 20.0, 1.0])
 _SIGMA_POINTS = np.array([-1.0, 0.0, 1.0]).reshape(3, 1, 1, 1) * np.sqrt(3)
-_LOWEST = np.array([-0.03, -0.1, -0.5, -0.9, -0.9, -np.inf, -np.inf, -1.0])
-_HIGHEST = np.array([1.01, 0.1, 2.5, 100.0, 20.0, np.inf, np.inf, 1.0])
-_MERGE_UNDER_STD = 0.015
+_MERGE_UNDER_STD = 0.02
 _SPLIT_OVER_STD = 0.05
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """Standard deviations and how long they last. One setting serves every chemistry."""
-
-    guess_soc: float = 0.4
-    offset_c_rate: float = 0.012
-    offset_lasts_s: float = 7 * 86400.0
-    fitted_capacity: float = 0.01
-    unfitted_capacity: float = 0.08
-    fitted_resistance: float = 0.2
-    unfitted_resistance: float = 1.0
-    unknown_temperature_resistance: float = 1.0
-    # The resistances wander by this much over a whole discharge.
-    r0_drift: float = 0.2
-    pairs_drift: float = 0.5
-    bias: float = 1.0
-    bias_lasts_soc: float = 0.2
-    bias_lasts_s: float = 4 * 3600.0
-    earlier_c_rate: float = 0.3
-    noise_v: float = 0.003
-    noise_of_overpotential: float = 0.1
-    # What may flow while the current is unknown.
-    blind_c_rate: float = 0.5
-    full_soc: float = 0.002
+# An error beyond this many deviations is a wild reading, or the sign of a wrong resistance.
+_OUTLIER = 3.0
+# The likelihood's -½·log(variance), discounted: the stated noise is a bound on the model's error
+# rather than its scatter, so a tighter bound is only weak evidence.
+_TIGHTNESS = 0.2
+# A hypothesis loses one unit of log-likelihood for this much charge beyond empty or full.
+_OVERRUN_SOC = 0.005
+# The first voltage places the hypotheses and then corrects them, so the placing allows more error.
+_LENIENCE = 3.0
 
 
 @dataclass(frozen=True)
 class Kalman(Method):
-    tuning: Tuning = Tuning()
+    tuning: Tuning = field(default_factory=Tuning)
     shape = (STATES + 2, STATES)
 
     def start(self, model: CellModel, frame: Frame, guess_soc: float | None) -> Array:
         tuning = self.tuning
         state = np.zeros(frame.voltage_v.shape + self.shape)
         state[..., MEAN, SOC] = 0.5 if guess_soc is None else guess_soc
-        state[..., NOTES, MISFIT] = 1.0
-        resistance = tuning.fitted_resistance if model.fitted else tuning.unfitted_resistance
+        resistance = tuning.fitted_resistance if model.fitted_load else tuning.unfitted_resistance
         for index, std in (
             (SOC, 10.0 if guess_soc is None else tuning.guess_soc),
             (OFFSET, tuning.offset_c_rate),
-            (GAIN, tuning.fitted_capacity if model.fitted else tuning.unfitted_capacity),
+            (GAIN, tuning.fitted_capacity if model.fitted_curve else tuning.unfitted_capacity),
             (R0, resistance),
-            (PAIRS, resistance if model.fitted else resistance / 2),
+            (PAIRS, resistance),
             (BIAS, 1.0),
+            (SLOW, 1.0),
         ):
             state[..., index, index] = std**2
-        if not frame.has_temperature.item():
+        if not frame.has_temperature.any():
             # Cold raises all the resistances together.
             state[..., R0 : PAIRS + 1, R0 : PAIRS + 1] += tuning.unknown_temperature_resistance**2
         self._forget_the_past(model, frame, state, np.ones(state.shape[:3], dtype=bool))
-        state = hypotheses.split(state[0], self._first_look(model, frame, state)[0])[None]
+        state = hypotheses.split(state[0], self._first_look(model, frame, state))[None]
         self._correct(model, frame, state)
         return state
 
@@ -93,11 +76,11 @@ class Kalman(Method):
 
     def believe(self, model: CellModel, frame: Frame, state: Array) -> Belief:
         weight = hypotheses.weights(state)
-        mean = np.vecdot(weight[..., None], state[..., MEAN, :], axis=-2)
+        mean = (weight[..., None, :] @ state[..., MEAN, :])[..., 0, :]
         soc = mean[..., SOC]
         apart = state[..., MEAN, SOC] - soc[..., None]
-        variance = np.vecdot(weight, state[..., SOC, SOC] + apart**2)
-        r0_ohm = model.terms(soc, frame.temperature_c[..., 0]).r0_ohm * (1 + mean[..., R0])
+        variance = np.vecdot(weight, state[..., SOC, SOC] + apart**2) + self.tuning.full_soc**2
+        r0_ohm = model.r0_ohm(soc, frame.temperature_c[..., 0]) * (1 + mean[..., R0])
         return Belief(soc, np.sqrt(variance), r0_ohm, mean[..., OFFSET])
 
     def regroup(self, state: Array, soc_std: float) -> Array:
@@ -110,24 +93,27 @@ class Kalman(Method):
 
     def _forget_the_past(self, model: CellModel, frame: Frame, state: Array, where: Array) -> None:
         """A cell found under load has probably been under load for some time."""
-        half_c_rate = np.clip(frame.current_a / model.profile.capacity_ah, -2.0, 2.0) / 2
+        c_rate = np.clip(frame.current_a / model.profile.capacity_ah, -2.0, 2.0)
         fresh = state.copy()
-        fresh[..., : MEAN + 1, EARLIER:] = fresh[..., EARLIER:MEAN, :] = 0.0
-        fresh[..., MEAN, EARLIER] = half_c_rate
-        fresh[..., EARLIER, EARLIER] = self.tuning.earlier_c_rate**2 + half_c_rate**2
+        fresh[..., :NOTES, EARLIER:] = fresh[..., EARLIER:MEAN, :] = 0.0
+        fresh[..., MEAN, EARLIER] = c_rate / 2
+        fresh[..., EARLIER, EARLIER] = np.where(
+            np.abs(c_rate) < IDLE_C_RATE,
+            self.tuning.earlier_resting_c_rate**2,
+            self.tuning.earlier_c_rate**2 * (1 + c_rate**2),
+        )
         fresh[..., BRANCH, BRANCH] = 0.5
         state[where] = fresh[where]
 
     def _first_look(self, model: CellModel, frame: Frame, state: Array) -> Array:
-        """How well each state of charge explains one voltage, judged leniently."""
+        """(cells, GRID): how well each state of charge explains one voltage, judged leniently."""
         everywhere = np.repeat(state, len(hypotheses.GRID), axis=2)
         everywhere[..., MEAN, SOC] = hypotheses.GRID
-        everywhere[..., SOC, :] = everywhere[..., :MEAN, SOC] = 0.0
         everywhere[..., SOC, SOC] = hypotheses.GRID[1] ** 2
         error_v, slopes, noise = self._compare(model, frame, everywhere)
-        covariance = everywhere[..., :MEAN, :]
-        variance = 4 * (np.vecdot(slopes, np.vecdot(covariance, slopes[..., None, :])) + noise)
-        return np.nan_to_num(-(error_v**2) / (2 * variance))
+        shared = np.vecdot(everywhere[..., :MEAN, :], slopes[..., None, :])
+        variance = _LENIENCE * (np.vecdot(slopes, shared) + noise)
+        return np.nan_to_num(-(error_v[0] ** 2) / (2 * variance[0]))
 
     def _predict(self, model: CellModel, frame: Frame, state: Array) -> None:
         tuning = self.tuning
@@ -136,45 +122,54 @@ class Kalman(Method):
         counted = frame.moved_soc - hours * mean[..., OFFSET]
         mean[..., SOC] += counted + frame.moved_soc * mean[..., GAIN]
         by_offset, by_gain = -hours[..., None], frame.moved_soc[..., None]
-        covariance[..., SOC, :] += (
-            by_offset * covariance[..., OFFSET, :] + by_gain * covariance[..., GAIN, :]
-        )
-        covariance[..., SOC] += (
-            by_offset * covariance[..., OFFSET] + by_gain * covariance[..., GAIN]
-        )
+        for side in (covariance, covariance.swapaxes(-1, -2)):
+            side[..., SOC, :] += by_offset * side[..., OFFSET, :] + by_gain * side[..., GAIN, :]
 
         travel = np.abs(counted)
-        keep = np.exp(-travel / tuning.bias_lasts_soc - frame.duration_s / tuning.bias_lasts_s)
-        state[..., :NOTES, BIAS] *= keep[..., None]
-        covariance[..., BIAS, :] *= keep[..., None]
-        covariance[..., BIAS, BIAS] += 1 - keep**2
-        covariance[..., R0, R0] += tuning.r0_drift**2 * travel
-        covariance[..., PAIRS, PAIRS] += tuning.pairs_drift**2 * travel
+        for index, fading in (
+            (BIAS, travel / tuning.bias_lasts_soc + frame.duration_s / tuning.bias_lasts_s),
+            (SLOW, travel / tuning.slow_lasts_soc),
+        ):
+            keep = np.exp(-fading)
+            state[..., :NOTES, index] *= keep[..., None]
+            covariance[..., index, :] *= keep[..., None]
+            covariance[..., index, index] += 1 - keep**2
+        drift = tuning.resistance_drift**2 * travel
+        covariance[..., R0, R0] += drift
+        covariance[..., PAIRS, PAIRS] += drift
         covariance[..., OFFSET, OFFSET] += (
             tuning.offset_c_rate**2 / tuning.offset_lasts_s * frame.duration_s
         )
+
+        lost = np.minimum(np.abs(mean[..., BIAS]) - tuning.lost_beyond, 3.0)
+        if lost.max() > 0:
+            doubt = np.maximum(lost, 0.0) ** 2
+            windows = np.minimum(frame.duration_s / WINDOW_S, 10.0)
+            covariance[..., SOC, SOC] += doubt * tuning.lost_soc**2 * windows
+            covariance[..., GAIN, GAIN] += doubt * tuning.lost_capacity**2 * travel
         if frame.blind_s.any():
-            unseen = tuning.blind_c_rate / 3600 * frame.blind_s
-            covariance[..., SOC, SOC] += np.minimum(unseen**2, 0.3**2)
-            lost = np.broadcast_to(frame.blind_s >= HOLD_S, state.shape[:3])
-            self._forget_the_past(model, frame, state, lost)
+            # Unseen currents last some minutes, so short blind spells add up as one long one.
+            unseen = (tuning.blind_c_rate / 3600) ** 2 * frame.blind_s * (frame.blind_s + HOLD_S)
+            covariance[..., SOC, SOC] += np.minimum(unseen, 1.0)
+            forgotten = (frame.blind_s > 0) & (frame.known_s < frame.duration_s)
+            self._forget_the_past(model, frame, state, np.broadcast_to(forgotten, state.shape[:3]))
 
     def _compare(self, model: CellModel, frame: Frame, state: Array) -> tuple[Array, Array, Array]:
         """The voltage's error, its slope by each state, and the variance that no state explains."""
         tuning, capacity_ah = self.tuning, model.profile.capacity_ah
         mean = state[..., MEAN, :]
         soc = mean[..., SOC] - frame.since_reading_soc
-        terms = model.terms(soc, frame.temperature_c)
         offset_a = mean[..., OFFSET] * capacity_ah
         earlier_a = capacity_ah * np.exp(-frame.known_s[..., None] / model.taus_s)
         lagged_a = frame.lagged_a + earlier_a * mean[..., EARLIER, None] - offset_a[..., None]
+        terms = model.terms(soc, frame.temperature_c, lagged_a)
+        r0_scale, pairs_scale = 1 + mean[..., R0], 1 + mean[..., PAIRS]
         ohmic_v = terms.r0_ohm * (frame.current_a - offset_a)
         pairs_v = np.vecdot(terms.pairs_ohm, lagged_a)
         lead_soc = np.vecdot(terms.lags_soc_per_a, lagged_a)
-        r0_scale, pairs_scale = 1 + mean[..., R0], 1 + mean[..., PAIRS]
 
         # The curve is linearised over the width of the belief, not at its centre.
-        reach = np.sqrt(state[..., SOC, SOC] + 1e-6)
+        reach = np.sqrt(np.minimum(state[..., SOC, SOC], 0.1) + 1e-6)
         low_v, centre_v, high_v = model.ocv_v(soc + pairs_scale * lead_soc + _SIGMA_POINTS * reach)
         slope_v = (high_v - low_v) / (2 * np.sqrt(3) * reach)
         bend_v = (high_v + low_v - 2 * centre_v) / 6
@@ -183,47 +178,88 @@ class Kalman(Method):
         slopes[..., SOC] = slope_v
         slopes[..., R0] = ohmic_v
         slopes[..., PAIRS] = pairs_v + slope_v * lead_soc
-        slopes[..., BIAS] = tuning.bias * terms.error_v
+        slopes[..., BIAS] = terms.error_v
+        steady_ohm = pairs_scale * terms.pairs_ohm.sum(axis=-1)
+        slopes[..., SLOW] = tuning.slow_share * steady_ohm * lagged_a[..., -1]
         slopes[..., EARLIER] = pairs_scale * np.vecdot(
             terms.pairs_ohm + slope_v[..., None] * terms.lags_soc_per_a, earlier_a
         )
         slopes[..., BRANCH] = terms.hysteresis_v * frame.branch_doubt
+        ohmic_v, pairs_v = r0_scale * ohmic_v, pairs_scale * pairs_v
         modelled_v = (
             centre_v
             + bend_v
+            + ohmic_v
+            + pairs_v
             + terms.hysteresis_v * frame.branch
-            + r0_scale * ohmic_v
-            + pairs_scale * pairs_v
-            + slopes[..., BIAS] * mean[..., BIAS]
+            + np.vecdot(slopes[..., BIAS:EARLIER], mean[..., BIAS:EARLIER])
             + slopes[..., BRANCH] * mean[..., BRANCH]
         )
-        load_v = np.abs(r0_scale * ohmic_v) + np.abs(pairs_scale * slopes[..., PAIRS])
-        noise = tuning.noise_v**2 + (tuning.noise_of_overpotential * load_v) ** 2 + 2 * bend_v**2
+        noise = (
+            tuning.noise_v**2
+            + 2 * bend_v**2
+            + (tuning.noise_of_bias * terms.error_v) ** 2
+            + (tuning.noise_of_overpotential * (np.abs(ohmic_v) + np.abs(pairs_v))) ** 2
+            + (terms.load_error * pairs_v) ** 2
+            + (tuning.noise_lead_s / 3600 / capacity_ah * slope_v * lagged_a[..., 1]) ** 2
+        )
         return frame.voltage_v - modelled_v, slopes, noise
 
     def _correct(self, model: CellModel, frame: Frame, state: Array) -> None:
         error_v, slopes, noise = self._compare(model, frame, state)
         read = np.isfinite(error_v)
-        error_v = np.where(read, error_v, 0.0)
-        slopes *= read[..., None]
-        misfit = state[..., NOTES, MISFIT]
+        if not read.all():
+            error_v = np.where(read, error_v, 0.0)
+            slopes *= read[..., None]
         shared = np.vecdot(state[..., :MEAN, :], slopes[..., None, :])
-        explained = np.vecdot(shared, slopes)
-        surprise = error_v**2 / (explained + noise)
-        misfit += (np.minimum(surprise, 100.0) - misfit) * np.minimum(frame.duration_s / 300, 0.5)
-        variance = explained + noise * np.maximum(misfit, 1.0)
-        if state.shape[2] > 1:
-            # Student's t: one wild reading must not decide between hypotheses.
-            fit = -2.5 * np.log1p(error_v**2 / (4 * variance)) - 0.5 * np.log(variance)
-            hypotheses.reweigh(state, fit * read)
-        _update(state, shared, error_v, np.maximum(variance, error_v**2 / 9))
+        variance = np.vecdot(shared, slopes) + noise
+        surprise = error_v**2 / variance
+        if surprise.max() > _OUTLIER**2:
+            added = _doubt_r0(frame, error_v, slopes[..., R0], surprise)
+            state[..., R0, R0] += added
+            shared[..., R0] += added * slopes[..., R0]
+            variance += added * slopes[..., R0] ** 2
+            variance = np.maximum(variance, error_v**2 / _OUTLIER**2)
+        _update(state, shared, error_v, variance)
+        self._anchor(model, frame, state)
 
-        full = is_full(model, frame)
-        if full.any():
-            short = 1 - state[..., MEAN, SOC]
-            variance = state[..., SOC, SOC] + self.tuning.full_soc**2
-            _update(state, state[..., SOC, :] * full[..., None], short, variance)
-        np.clip(state[..., MEAN, :], _LOWEST, _HIGHEST, out=state[..., MEAN, :])
+        mean = state[..., MEAN, :]
+        held = np.minimum(np.maximum(mean, _LOWEST), _HIGHEST)
+        if state.shape[2] > 1:
+            # Student's t, so that one wild reading cannot decide between hypotheses.
+            fit = -2.5 * np.log1p(surprise / 4) - _TIGHTNESS * np.log(variance)
+            worth = np.minimum(frame.duration_s / self.tuning.evidence_s + 0.02, 1.0)
+            overrun = np.abs(mean[..., SOC] - held[..., SOC]) / _OVERRUN_SOC
+            hypotheses.reweigh(state, fit * read * worth - overrun)
+        mean[...] = held
+
+    def _anchor(self, model: CellModel, frame: Frame, state: Array) -> None:
+        tuning = self.tuning
+        if (idle := frame.idle_s >= tuning.idle_s).any():
+            sensed = frame.sensed_a / model.profile.capacity_ah
+            doubt = tuning.idle_c_rate + tuning.idle_share * np.abs(sensed)
+            _pin(
+                state,
+                OFFSET,
+                sensed,
+                idle * np.maximum(1 - doubt**2 / state[..., OFFSET, OFFSET], 0.0),
+            )
+        if (full := is_full(model, frame)).any():
+            variance = state[..., SOC, SOC]
+            _pin(state, SOC, 1.0, full * variance / (variance + (tuning.full_soc / 2) ** 2))
+
+
+def _doubt_r0(frame: Frame, error_v: Array, ohmic_v: Array, surprise: Array) -> Array:
+    """More variance for R0 where a step in current met more resistance than was believed."""
+    stepped = np.abs(frame.current_step_a) > 0.3 * np.abs(frame.current_a)
+    share = error_v * ohmic_v / (ohmic_v**2 + 0.005**2)
+    return np.where(stepped & (surprise > _OUTLIER**2) & (share > 0), share**2, 0.0)
+
+
+def _pin(state: Array, index: int, value: Array | float, gain: Array) -> None:
+    """Move one state by `gain` of the way to `value`, and the others as far as they follow it."""
+    variance = state[..., index, index] / np.maximum(gain, 1e-30)
+    _update(state, state[..., index, :].copy(), value - state[..., MEAN, index], variance)
 
 
 def _update(state: Array, shared: Array, error: Array, variance: Array) -> None:

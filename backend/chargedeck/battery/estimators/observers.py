@@ -19,7 +19,7 @@ ANCHOR_STEP_SOC = 0.02
 
 def soc_from_voltage(model: CellModel, frame: Frame, near_soc: Array) -> Array:
     """Take off the overpotential, as it is at `near_soc`, and invert the curve."""
-    terms = model.terms(near_soc, frame.temperature_c)
+    terms = model.terms(near_soc, frame.temperature_c, frame.lagged_a)
     rested_v = (
         frame.voltage_v
         - terms.hysteresis_v * frame.branch
@@ -127,10 +127,9 @@ class Adaptive(Luenberger):
 class Reduced(_Simple):
     """The first-order observer `dz/dt = −(a/τ)·z + T·b·i + y`, `x = [c; T]⁻¹·[y; z]`.
 
-    With `y` free of the ohmic drop, its solution is the count plus an error that decays at `a/τ`
-    towards what `y` says; this integrates that form exactly, on the curve instead of a line. The
-    second entry is what `y` last said beyond the estimate, which the observer lays on the RC
-    voltage. Without `speed_up` (`a`), the pole lies at 1/SETTLING_S.
+    With `y` free of the ohmic drop, that is the count plus an error which decays at `a/τ` towards
+    what `y` says. This integrates that form exactly, on the curve instead of a line. Without
+    `speed_up` (`a`), the pole lies at 1/SETTLING_S.
     """
 
     speed_up: float | None = None

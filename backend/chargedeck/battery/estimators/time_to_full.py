@@ -36,10 +36,9 @@ def time_to_full_s(
     temperature = np.array(REFERENCE_TEMPERATURE_C if temperature_c is None else temperature_c)
     start = soc if present_current_a is None else 0.0
     path = start + (_TOP_SOC - start) * _SHARES
-    terms = model.terms(path, temperature)
+    terms = model.terms(path, temperature, np.array([cutoff_a / pack.parallel]))
     r0_ohm = terms.r0_ohm / pack.parallel if resistance_ohm is None else resistance_ohm
-    diffusion_ohm = model.slope_v(path) * terms.lags_soc_per_a.sum()
-    steady_ohm = r0_ohm + (terms.pairs_ohm.sum(axis=-1) + diffusion_ohm) / pack.parallel
+    steady_ohm = r0_ohm + terms.pairs_ohm.sum(axis=-1) / pack.parallel
     headroom_v = voltage_v / pack.series - model.ocv_v(path) - terms.hysteresis_v
     held_a = np.minimum.accumulate(headroom_v / np.maximum(steady_ohm, 1e-6))
 

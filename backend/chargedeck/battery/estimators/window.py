@@ -25,6 +25,9 @@ HOLD_S = 120.0
 # Readings beyond these are a sensor's fault, not a cell's state.
 MAX_C_RATE = 200.0
 MAX_STEP_S = 1e8
+# A steady reading this small may be no current at all.
+IDLE_C_RATE = 0.03
+STEADY_C_RATE = 0.004
 
 
 class History(Struct):
@@ -43,6 +46,9 @@ class History(Struct):
     branch_high: float = 1.0
     # The mean current of the window before.
     earlier_current_a: float = 0.0
+    # How long the current has been small and steady, and what it read when that began.
+    idle_s: float = 0.0
+    idle_current_a: float = 0.0
 
 
 @dataclass(slots=True)
@@ -56,11 +62,14 @@ class Frame:
     # The part of the duration in which the current was unknown.
     blind_s: Array
     known_s: Array
+    idle_s: Array
     temperature_c: Array
     has_temperature: Array
     branch: Array
     branch_doubt: Array
     current_step_a: Array
+    # The current without what the balancer adds.
+    sensed_a: Array
     current_a: Array
     # Has a last axis of pairs.
     lagged_a: Array
@@ -170,11 +179,13 @@ class Window:
         move = (self.charge_as - offset_a * (self.duration_s - self.blind_s)) / self._branch_as
         low = history.branch_low = min(max(history.branch_low + move, -1.0), 1.0)
         high = history.branch_high = min(max(history.branch_high + move, -1.0), 1.0)
+        self._time_idleness(currents_a[0])
         temperature_c = history.temperature_c
         summary = (
             self.duration_s,
             self.blind_s,
             history.known_s,
+            history.idle_s,
             REFERENCE_TEMPERATURE_C if temperature_c is None else temperature_c,
             temperature_c is not None,
             (high + low) / 2,
@@ -190,6 +201,14 @@ class Window:
         self._open()
         return closed
 
+    def _time_idleness(self, current_a: float) -> None:
+        history, one_c_a = self.history, self._capacity_as / 3600
+        is_steady = abs(current_a - history.idle_current_a) <= STEADY_C_RATE * one_c_a
+        if is_steady and abs(current_a) <= IDLE_C_RATE * one_c_a and not self.blind_s:
+            history.idle_s += self.duration_s
+        else:
+            history.idle_s, history.idle_current_a = 0.0, current_a
+
 
 class Closed(Struct):
     """A complete window, in the order that `build_frame` unpacks."""
@@ -203,9 +222,9 @@ def build_frame(windows: list[Closed], capacities_ah: Array, model: CellModel) -
     """`capacities_ah` is (packs, cells)."""
     summaries = np.array([window.summary for window in windows])
     columns = summaries.T[:, :, None, None]
-    duration_s, blind_s, known_s, temperature_c, has_temperature, branch, doubt = columns[:7]
-    charge_as, since_reading_as, parallel, step_a, current_a = columns[7:12]
-    lagged_a = summaries[:, None, None, 12:]
+    duration_s, blind_s, known_s, idle_s, temperature_c, has_temperature = columns[:6]
+    branch, doubt, charge_as, since_reading_as, parallel, step_a, current_a = columns[6:13]
+    lagged_a = summaries[:, None, None, 13:]
     if any(window.balance_as for window in windows):
         none = [0.0] * capacities_ah.shape[1]
         balance_as = np.nan_to_num([window.balance_as or none for window in windows])[..., None]
@@ -217,6 +236,8 @@ def build_frame(windows: list[Closed], capacities_ah: Array, model: CellModel) -
         duration_s=duration_s,
         blind_s=blind_s,
         known_s=known_s,
+        idle_s=idle_s,
+        sensed_a=columns[12] / parallel,
         temperature_c=temperature_c,
         has_temperature=has_temperature,
         branch=branch,

@@ -1,0 +1,87 @@
+"""Runs the live estimator over recorded columns. Each row sees only the rows before it."""
+
+from collections.abc import Iterator, Sequence
+from itertools import repeat
+from math import nan
+
+import numpy as np
+
+from chargedeck.battery.columns import Array, Columns, Flag, cell_voltage_names
+from chargedeck.battery.estimators.pack import PackEstimator, correct_many
+from chargedeck.battery.estimators.types import Measurement
+
+
+def measurements(columns: Columns) -> Iterator[Measurement]:
+    """The rows as the live loop would have passed them: nothing missing or suspect."""
+    count = len(columns["time_s"])
+    flags = np.nan_to_num(columns.get("flags", np.zeros(count))).astype(np.int64)
+
+    def trusted(values: Array, suspect: Flag) -> list[float | None]:
+        known = np.isfinite(values) & (flags & suspect == 0)
+        return [v if ok else None for v, ok in zip(values.tolist(), known.tolist(), strict=True)]
+
+    def column(name: str, suspect: Flag) -> list[float | None]:
+        return trusted(columns[name], suspect) if name in columns else [None] * count
+
+    cells = [column(name, Flag.SUSPECT_CELLS) for name in cell_voltage_names(columns)]
+    return map(
+        Measurement,
+        columns["time_s"].tolist(),
+        column("current_a", Flag.SUSPECT_CURRENT),
+        column("voltage_v", Flag.SUSPECT_VOLTAGE),
+        zip(*cells, strict=True) if cells else repeat(None),
+        column("temperature_c", Flag.SUSPECT_TEMPERATURE),
+        repeat(None),
+        (flags & Flag.AFTER_GAP != 0).tolist(),
+    )
+
+
+class _Run:
+    def __init__(self, estimator: PackEstimator, columns: Columns) -> None:
+        self.estimator, self._time_s = estimator, columns["time_s"]
+        self._samples = measurements(columns)
+        self._rows: list[tuple[float | None, ...]] = []
+        cells = estimator.pack.series if cell_voltage_names(columns) else 0
+        self._no_cells = (nan,) * cells
+        self._names = ["soc_percent", "soc_std_percent", "soe_percent"]
+        self._names += [f"cell_{number + 1}_soc_percent" for number in range(cells)]
+        self._names += [f"soc_{name}_percent" for name in estimator.beside]
+
+    def feed_until_due(self) -> bool:
+        for sample in self._samples:
+            if self.estimator.take(sample):
+                return True
+            self.record()
+        return False
+
+    def record(self) -> None:
+        estimate = self.estimator.estimate()
+        self._rows.append(
+            (
+                estimate.soc_percent,
+                estimate.soc_std_percent,
+                estimate.soe_percent,
+                *(self._no_cells and (estimate.cell_soc_percent or self._no_cells)),
+                *map(estimate.beside.get, self.estimator.beside),
+            )
+        )
+
+    def columns(self) -> Columns:
+        table = np.array(self._rows, dtype=float).reshape(-1, len(self._names))
+        return {"time_s": self._time_s} | dict(zip(self._names, table.T, strict=True))
+
+
+def estimate_many(pairs: Sequence[tuple[PackEstimator, Columns]]) -> list[Columns]:
+    """Several logs at once, sharing the array work. A row comes out for each that goes in."""
+    runs = [_Run(estimator, columns) for estimator, columns in pairs]
+    due = runs
+    while due := [run for run in due if run.feed_until_due()]:
+        correct_many(run.estimator for run in due)
+        for run in due:
+            run.record()
+    return [run.columns() for run in runs]
+
+
+def estimate_columns(estimator: PackEstimator, columns: Columns) -> Columns:
+    """One log, or its next chunk: the estimator carries on from where it was."""
+    return estimate_many([(estimator, columns)])[0]
