@@ -3,6 +3,7 @@
 import math
 from collections import OrderedDict
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Literal
 
 from msgspec.structs import replace
@@ -49,8 +50,8 @@ class Guard:
         self._last_taken_at = -math.inf
         # For each recent sample: when it was taken, and when its lease starts.
         self._recent: OrderedDict[int, tuple[float, float]] = OrderedDict()
-        # When each quantity was last sound, and how many of its channels were.
-        self._sound: dict[str, tuple[float, int]] = {}
+        # When each channel of each quantity was last sound; infinite for one that is not expected.
+        self._sound_at: dict[str, list[float]] = {quantity: [] for quantity in _WATCHED}
         self._silent_since: dict[str, float] = {}
         self._doubted: set[str] = set()
 
@@ -180,17 +181,21 @@ class Guard:
         """The last moment at which every device and every sensor had given a sound reading."""
         before = min(self._last_taken_at, taken_at)
         self._silent_since = {name: self._silent_since.get(name, before) for name in sample.silent}
-        idle = not is_live(self.outputs)
-        for quantity in _WATCHED:
-            channels = _sound_channels(sample, quantity)
-            sound_at, expected = self._sound.get(quantity, (-math.inf, 0))
-            # A probe that was taken away between runs is not missed for ever.
-            if idle and sound_at < taken_at - self._lease_s:
-                self._sound.pop(quantity, None)
-                expected = 0
-            if channels and channels >= expected:
-                self._sound[quantity] = (taken_at, channels)
-        sensors = (sound_at for sound_at, _ in self._sound.values())
+        # A probe that was taken away between runs is not missed for ever.
+        forget_before = -math.inf if is_live(self.outputs) else taken_at - self._lease_s
+        for quantity, times in self._sound_at.items():
+            value = None if quantity in sample.suspect else getattr(sample, quantity)
+            channels = value if isinstance(value, tuple) else (value,)
+            if None not in channels and len(channels) >= len(times):
+                times[:] = [taken_at] * len(channels)
+                continue
+            times += [math.inf] * (len(channels) - len(times))
+            for index, channel in zip_longest(range(len(times)), channels):
+                if channel is not None:
+                    times[index] = taken_at
+                elif times[index] < forget_before:
+                    times[index] = math.inf
+        sensors = (min(times, default=math.inf) for times in self._sound_at.values())
         return min((taken_at, *self._silent_since.values(), *sensors))
 
     def _missing(self) -> str | None:
@@ -198,17 +203,10 @@ class Guard:
         for name in self._silent_since:
             return f"no answer from {name}"
         long_ago = self._last_taken_at - self._lease_s / 2
-        for quantity, (sound_at, _) in self._sound.items():
-            if sound_at < long_ago:
+        for quantity, times in self._sound_at.items():
+            if min(times, default=math.inf) < long_ago:
                 return f"no sound reading of the {_WATCHED[quantity]}"
         return None
-
-
-def _sound_channels(sample: Sample, quantity: str) -> int:
-    value = getattr(sample, quantity)
-    if value is None or quantity in sample.suspect:
-        return 0
-    return len(value) - value.count(None) if isinstance(value, tuple) else 1
 
 
 def _switches_on(now: Outputs, wanted: Outputs) -> bool:

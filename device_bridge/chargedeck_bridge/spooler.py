@@ -114,7 +114,7 @@ class Spooler:
             if self._raise("spool-failed", str(error)):
                 self._listener.on_spool_failure(str(error))
             return False
-        if self._notices.pop("spool-failed", None):
+        if self._notices.pop("spool-failed", None) is not None:
             log.info("the spool can be written again")
             self._listener.on_spool_failure(None)
         self._note_fill(fill)
@@ -142,8 +142,8 @@ class Spooler:
                 f"the spool is over {_WARN_AT:.0%} of its {self._max_bytes / 1e6:g} MB; when it is "
                 "full the oldest samples are dropped. Bring the server back, or raise spool_max_mb",
             )
-        elif fill.used_bytes < self._max_bytes / 2 and self._notices.pop("spool-filling", None):
-            self._notices.pop("spool-dropped", None)
+        elif fill.used_bytes < self._max_bytes / 2 and "spool-filling" in self._notices:
+            self._notices.clear()
             self._dropped = 0
 
     def _note_dropped(self, count: int) -> None:

@@ -255,3 +255,10 @@ def test_a_station_without_limits_is_never_written_to():
     bed.observe(output_on=True, temperatures_c=(90.0,))
     assert bed.submit(ALL_OFF, confirm=True).code == "read-only"
     assert (bed.guard.outputs, bed.guard.forcing_off, bed.guard.latch) == (ALL_OFF, False, None)
+
+
+def test_probes_of_two_slow_devices_need_not_arrive_together():
+    bed = Bed(CHARGE)
+    for second in range(30):
+        bed.observe(after_s=1, temperatures_c=(25.0, None) if second % 2 else (None, 24.0))
+        assert bed.submit(CHARGE) is None

@@ -11,7 +11,7 @@ from chargedeck_bridge.spooler import Spooler
 
 
 def test_a_spool_keeps_what_is_not_committed_and_where_each_station_left_off(tmp_path):
-    memory = Memory(True, Latch(id=4, code="limit", message="too hot"))
+    memory = Memory(armed=True, latch=Latch(id=4, code="limit", message="too hot"))
     with closing(Spool(tmp_path)) as spool:
         name = spool.streams(["a", "b"])["a"].name
         records = [Record(s, n, 100.0 + n, n / 2, 0, b"%d" % n) for n in (1, 2, 3) for s in "ab"]
