@@ -123,15 +123,17 @@ def _meddle(loop: Loop, rng: random.Random) -> None:
             loop.send(supervisor.stop())
 
 
-def run_charge(seed: int, without: str | None = None) -> Outcome:
+def run_charge(seed: int, without: str | None = None, fault: str | None = None) -> Outcome:
+    """The seed decides everything, and also the fault unless one is named."""
     rng = random.Random(seed)
     loop = _station(rng, seed, without)
     plant, cell = loop.plant, loop.plant.pack.profile.limits
-    name, inject = rng.choice(list(campaign_faults.FAULTS.items()))
+    drawn = rng.choice(list(campaign_faults.FAULTS))
+    name = fault or drawn
     # Half of the faults strike where they hurt most: as the highest cell nears its limit.
     fault_s = rng.uniform(0.0, 900.0) if rng.random() < 0.5 else math.inf
     fault_v = cell.charge_voltage_v - rng.uniform(0.0, 0.15)
-    pending: Callable[[Loop, random.Random], None] | None = inject
+    pending: Callable[[Loop, random.Random], None] | None = campaign_faults.FAULTS[name]
     meddle_s, end_s, charged_at_c = rng.expovariate(1 / 400), _LONGEST_S, -math.inf
     _start(loop, rng)
     while plant.time_s < end_s and (loop.ended is None or plant.supply.on):

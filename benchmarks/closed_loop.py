@@ -22,9 +22,13 @@ class TrueSoc(NamedTuple):
 
 
 def describe_station(
-    plant: Plant, interval_s: float = 1.0, limits: Limits | None = None, **can: Any
+    plant: Plant,
+    interval_s: float = 1.0,
+    limits: Limits | None = None,
+    lease_s: float = 10.0,
+    **can: Any,
 ) -> StationInfo:
-    """A station that reads every cell and has whatever the plant has, with a ten-sample lease."""
+    """A station that reads every cell and has whatever the plant has."""
     pack, balancer = plant.pack, plant.balancer
     usual = {
         "cell_count": pack.series,
@@ -48,6 +52,7 @@ def describe_station(
         stream="loop",
         interval_s=interval_s / speed,
         speed=speed,
+        lease_s=lease_s,
         limits=limits or generous,
         capabilities=Capabilities(**usual | can),
     )
@@ -83,7 +88,7 @@ class Loop:
         self._queue: list[Sample] = []
         self._orders: deque[Outputs] = deque([Outputs()] * late_samples)
         self._released: int | None = None
-        self.sample = self._read()
+        self.sample = self.read()
         self.guard.observe(self.sample)
 
     @property
@@ -121,7 +126,7 @@ class Loop:
         self.highest_cell_v = max(self.highest_cell_v, *plant.cell_voltages_v)
         self.lowest_cell_v = min(self.lowest_cell_v, *plant.cell_voltages_v)
         self.hottest_c = max(self.hottest_c, plant.temperature_c)
-        self.sample = self._read()
+        self.sample = self.read()
         guard.observe(self.sample)
         self.sample.latch = guard.latch
         self._queue.append(self.sample)
@@ -151,7 +156,7 @@ class Loop:
     def _truth(self) -> TrueSoc:
         return TrueSoc(self.plant.soc_percent, [100.0 * soc for soc in self.plant.cells.soc])
 
-    def _read(self) -> Sample:
+    def read(self) -> Sample:
         plant, can, gauss, noise = (
             self.plant,
             self.station.capabilities,

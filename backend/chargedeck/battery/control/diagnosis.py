@@ -66,7 +66,7 @@ class Diagnosis(Struct):
         on = bool(sample.output_on or sample.load_on or flowing)
         if not on and not sample.silent:
             self.awaiting_off = False
-        if not self._stuck_on.holds(on, readings.time_s, _IGNORED_SAMPLES, envelope.patience_s):
+        if not self._stuck_on.holds(on, readings.time_s, _IGNORED_SAMPLES, envelope.command_lag_s):
             return None
         self.awaiting_off, self._stuck_on.count = False, 0
         message = (
@@ -78,7 +78,7 @@ class Diagnosis(Struct):
     def check_balancer(self, unasked: bool, readings: Readings, envelope: Envelope) -> Alarm | None:
         """Once for each time that it goes on working `unasked`."""
         before = self._balancer_stuck
-        wait = (_IGNORED_SAMPLES, envelope.patience_s)
+        wait = (_IGNORED_SAMPLES, envelope.command_lag_s)
         self._balancer_stuck = self._balancing.holds(unasked, readings.time_s, *wait)
         if before or not self._balancer_stuck:
             return None
@@ -108,7 +108,7 @@ class Diagnosis(Struct):
         self, sample: Sample, readings: Readings, envelope: Envelope, asked: Outputs, full: bool
     ) -> tuple[Alarm, int, float] | None:
         """The first that applies, with its debounce. Causes come before their effects."""
-        wait = (_IGNORED_SAMPLES, envelope.patience_s)
+        wait = (_IGNORED_SAMPLES, envelope.command_lag_s)
         asked_a, asked_v = asked.current_a or 0.0, asked.voltage_v or 0.0
         measured_a = readings.current_a
         before, self._read_back = self._read_back, (sample.set_current_a, sample.set_voltage_v)
@@ -147,7 +147,8 @@ class Diagnosis(Struct):
             message = (
                 f"The charger measures {supplied_a:g} A, but the battery {measured_a:g} A: {hint}"
             )
-            return fault("meters-disagree", message, measured_a, supplied_a), *wait
+            alarm = fault("meters-disagree", message, measured_a, supplied_a)
+            return alarm, _IGNORED_SAMPLES, envelope.patience_s
         return _voltage_symptom(readings, envelope, asked_a, flowing_a, full)
 
 
@@ -180,15 +181,15 @@ def _load_symptom(
 ) -> tuple[Alarm, int, float] | None:
     if sample.discharge_enabled is False or sample.load_on is False:
         alarm = _switched_off(sample, sample.discharge_enabled is False, "discharge")
-        return alarm, _IGNORED_SAMPLES, envelope.patience_s
+        return alarm, _IGNORED_SAMPLES, envelope.command_lag_s
     drawn_a, asked_a = -readings.current_a, asked.load_current_a
     if asked_a is not None and drawn_a > 1.15 * asked_a + 0.05:
         message = f"The load ignores its setpoint: {asked_a:g} A was asked, but {drawn_a:g} A flows"
         alarm = fault("command-ignored", message, drawn_a, asked_a)
-        return alarm, _IGNORED_SAMPLES, envelope.patience_s
+        return alarm, _IGNORED_SAMPLES, envelope.command_lag_s
     if drawn_a <= min(envelope.idle_current_a, 0.1 * (asked_a or 1.0)):
         message = "No current flows out of the battery: connect the load, then resume"
-        seconds = max(2 * _NO_CURRENT_S, envelope.patience_s)
+        seconds = max(2 * _NO_CURRENT_S, envelope.command_lag_s)
         return fault("no-current", message, drawn_a, asked_a), _IGNORED_SAMPLES, seconds
     return None
 

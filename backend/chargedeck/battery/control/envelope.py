@@ -86,7 +86,9 @@ class Envelope:
 
         self.interval_s = station.interval_s * station.speed
         self.lease_s = station.lease_s * station.speed
-        # How long a device or a sensor may keep the supervisor waiting.
+        # After a stall, samples that queued up for this long know nothing of new commands.
+        self.command_lag_s = self.lease_s
+        # How long a sensor may be missing or in doubt.
         self.patience_s = 0.8 * min(station.lease_s, 15.0) * station.speed
 
         self._set_cell_voltages()

@@ -22,7 +22,10 @@ class Notes(Struct):
     # (Ah moved, volts) along the slow discharge, and along the slow charge.
     down: list[tuple[float, float]] = []
     up: list[tuple[float, float]] = []
-    _loaded: tuple[float, float] | None = None
+    # The jumps of each cell's voltage, and of the current, summed over the interruptions.
+    cell_jumps_v: list[float] = []
+    jumps_a: float = 0.0
+    _loaded: tuple[float, float, tuple[float, ...]] | None = None
     _seen: int = 0
     _every: int = 1
 
@@ -39,11 +42,20 @@ class Notes(Struct):
         elif run.kind in ("resistance-test", "pulse-test"):
             measuring = run.stage.regulation in ("pulse", "discharge")
             if on and measuring and abs(amps) > 4 * envelope.idle_current_a:
-                self._loaded = (volts, amps)
+                self._loaded = (volts, amps, readings.cells_v)
             elif not on and self._loaded and abs(amps) < 0.2 * abs(self._loaded[1]):
-                loaded_v, loaded_a = self._loaded
+                loaded_v, loaded_a, loaded_cells_v = self._loaded
+                self._note_cells(loaded_cells_v, readings.cells_v, loaded_a - amps)
                 self._note(soc_percent, (loaded_v - volts) / (loaded_a - amps))
                 self._loaded = None
+
+    def _note_cells(self, on_v: tuple[float, ...], off_v: tuple[float, ...], jump_a: float) -> None:
+        if len(on_v) == len(off_v) > 1:
+            sums_v = self.cell_jumps_v or [0.0] * len(on_v)
+            self.cell_jumps_v = [
+                s + on - off for s, on, off in zip(sums_v, on_v, off_v, strict=True)
+            ]
+            self.jumps_a += jump_a
 
     def _note(self, soc_percent: float | None, resistance_ohm: float) -> None:
         if self._seen % self._every == 0:
@@ -53,9 +65,7 @@ class Notes(Struct):
             self.interruptions, self._every = self.interruptions[::2], 2 * self._every
 
 
-def result_of(
-    run: Run, notes: Notes, envelope: Envelope, cells_ohm: list[float], finished: bool
-) -> ProgramResult:
+def result_of(run: Run, notes: Notes, envelope: Envelope, finished: bool) -> ProgramResult:
     regulates = envelope.can.max_load_current_a is not None
     steps = [
         StepResult(
@@ -70,7 +80,7 @@ def result_of(
     ]
     found: dict[str, object] = {"sentence": run.end_message or ""}
     if notes.interruptions:
-        found |= _resistance(run, notes, cells_ohm)
+        found |= _resistance(run, notes)
     discharges = [
         step
         for step in steps
@@ -85,7 +95,7 @@ def result_of(
     return ProgramResult.model_validate({"kind": run.kind, "steps": steps} | found)
 
 
-def _resistance(run: Run, notes: Notes, cells_ohm: list[float]) -> dict[str, object]:
+def _resistance(run: Run, notes: Notes) -> dict[str, object]:
     resistance_ohm = median(ohm for _, ohm in notes.interruptions)
     return {
         "sentence": (
@@ -94,7 +104,7 @@ def _resistance(run: Run, notes: Notes, cells_ohm: list[float]) -> dict[str, obj
         ),
         "feeds": "fit" if run.kind == "pulse-test" else "health",
         "resistance_ohm": resistance_ohm,
-        "cell_resistances_ohm": cells_ohm if len(cells_ohm) > 1 else [],
+        "cell_resistances_ohm": [jump_v / notes.jumps_a for jump_v in notes.cell_jumps_v],
         "resistance_curve": [
             ResistancePoint(soc_percent=soc, resistance_ohm=ohm) for soc, ohm in notes.interruptions
         ],

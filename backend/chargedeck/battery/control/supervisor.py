@@ -184,9 +184,7 @@ class Supervisor:
         memory = self._memory
         if memory.run is None or memory.ending is None:
             return None
-        cells_ohm = [factor * self._envelope.r0_ohm for factor in memory.resistances.factors]
-        finished = memory.ending == "finished"
-        return result_of(memory.run, memory.notes, self._envelope, cells_ohm, finished)
+        return result_of(memory.run, memory.notes, self._envelope, memory.ending == "finished")
 
     def snapshot(self) -> dict[str, Any]:
         return self._memory.dump()

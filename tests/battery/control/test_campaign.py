@@ -1,0 +1,27 @@
+"""The seeded campaign on the supervisor and the guard."""
+
+import pytest
+
+from benchmarks.campaign import removed, run_charge
+
+BATCH = 25
+
+
+@pytest.mark.parametrize("first_seed", range(0, 200, BATCH))
+def test_no_cell_passes_its_limits(first_seed):
+    outcomes = [run_charge(seed) for seed in range(first_seed, first_seed + BATCH)]
+    assert [outcome for outcome in outcomes if not outcome.safe] == []
+    healthy = [outcome for outcome in outcomes if outcome.fault in ("none", "readings glitch")]
+    assert [outcome for outcome in healthy if outcome.ending == "fault"] == []
+
+
+@pytest.mark.parametrize(
+    ("protection", "fault"),
+    [("cell-voltage", "none"), ("temperature", "cooling fails"), ("lease", "server dies")],
+)
+def test_campaign_fails_without_a_protection(protection, fault):
+    with removed(protection):
+        unsafe = (seed for seed in range(100) if not run_charge(seed, protection, fault).safe)
+        seed = next(unsafe, None)
+    assert seed is not None
+    assert run_charge(seed, fault=fault).safe
