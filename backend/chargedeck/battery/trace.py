@@ -1,5 +1,6 @@
 """The trustworthy rows of a log, with the charge counted: what fitting and health work from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,12 @@ class Trace:
     temperature_c: Array | None
     # (rows, cells), NaN where a cell was not read. No columns if none ever was.
     cell_voltages_v: Array
+
+    def cells_v(self, series: int) -> Array:
+        """Each cell's voltage, or the mean of them as one column where they were not read."""
+        if np.isfinite(self.cell_voltages_v).any():
+            return self.cell_voltages_v
+        return self.voltage_v[:, None] / series
 
 
 def trace_of(columns: Columns) -> Trace:
@@ -53,3 +60,9 @@ def trace_of(columns: Columns) -> Trace:
         temperature_c=np.interp(time_s, time_s[read], temperature_c[read]) if read.any() else None,
         cell_voltages_v=cells_v[kept],
     )
+
+
+def trace_names(names: Sequence[str]) -> list[str]:
+    """Those of a log's columns that `trace_of` and the estimators read."""
+    wanted = ("time_s", "voltage_v", "current_a", "temperature_c", "flags")
+    return [name for name in wanted if name in names] + cell_voltage_names(names)

@@ -1,6 +1,7 @@
 """One cell's facts, limits and model: the versioned JSON that users exchange."""
 
 import json
+import re
 from typing import Literal, Self, overload
 
 import numpy as np
@@ -24,6 +25,7 @@ from chargedeck.errors import InvalidInputError
 PROFILE_VERSION = 1
 ID_PATTERN = r"^[a-z0-9][a-z0-9._-]{0,63}$"
 TEXT_PATTERN = r"^[^\x00]*$"
+_TABLE = re.compile(r"\[\n([-+.,\de\s]+)\]")
 
 # Profiles come from strangers, and their limits drive a charger: (lowest floor, highest maximum).
 SAFE_VOLTAGES_V: dict[Chemistry, tuple[float, float]] = {
@@ -130,7 +132,9 @@ class CellProfile(Part):
         return self.model_copy(update=changes)
 
     def to_json(self) -> str:
-        return self.model_dump_json(indent=1) + "\n"
+        """Indented, with each table on one line."""
+        text = self.model_dump_json(indent=2)
+        return _TABLE.sub(lambda table: f"[{' '.join(table[1].split())}]", text) + "\n"
 
 
 def parse_profile(content: str | bytes) -> CellProfile:

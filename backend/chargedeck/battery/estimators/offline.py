@@ -6,9 +6,11 @@ from math import nan
 
 import numpy as np
 
+from chargedeck.battery.cells.pack import PackSpec
 from chargedeck.battery.columns import Array, Columns, Flag, cell_voltage_names
 from chargedeck.battery.estimators.pack import PackEstimator, correct_many
 from chargedeck.battery.estimators.types import Measurement
+from chargedeck.errors import InvalidInputError
 
 
 def measurements(columns: Columns) -> Iterator[Measurement]:
@@ -85,3 +87,23 @@ def estimate_many(pairs: Sequence[tuple[PackEstimator, Columns]]) -> list[Column
 def estimate_columns(estimator: PackEstimator, columns: Columns) -> Columns:
     """One log, or its next chunk: the estimator carries on from where it was."""
     return estimate_many([(estimator, columns)])[0]
+
+
+def check_log_suits(columns: Columns, pack: PackSpec) -> None:
+    """An estimate against the wrong battery would look just as sure of itself."""
+    cells = len(cell_voltage_names(columns))
+    if cells and cells != pack.series:
+        raise InvalidInputError(
+            f"the log has {cells} cells and the battery {pack.series}; choose another"
+        )
+    voltages_v = columns.get("voltage_v", np.empty(0))
+    voltages_v = voltages_v[voltages_v > 0]
+    if not len(voltages_v):
+        return
+    usual_v, limits = float(np.median(voltages_v)), pack.limits
+    if not 0.9 * limits.min_voltage_v <= usual_v <= 1.05 * limits.max_voltage_v:
+        raise InvalidInputError(
+            f"the log is at about {usual_v:.3g} V, and this battery works from "
+            f"{limits.min_voltage_v:.3g} to {limits.max_voltage_v:.3g} V; check the cell and the "
+            "series count"
+        )

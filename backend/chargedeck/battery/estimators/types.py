@@ -7,6 +7,14 @@ from msgspec import Struct, field
 
 EstimatorName = Literal["kalman", "coulomb", "ocv", "luenberger", "reduced", "adaptive"]
 ESTIMATORS: tuple[EstimatorName, ...] = get_args(EstimatorName)
+DESCRIPTIONS: dict[EstimatorName, str] = {
+    "kalman": "A Kalman filter on the full model. It also reports its uncertainty.",
+    "coulomb": "Counts charge, and re-anchors at a full charge.",
+    "ocv": "Inverts the voltage curve after removing the model's overpotential.",
+    "luenberger": "A full-order observer on the Thevenin model.",
+    "reduced": "A first-order observer on the Thevenin model.",
+    "adaptive": "A model-reference adaptive observer.",
+}
 
 
 class Measurement(Struct, gc=False):

@@ -40,7 +40,7 @@ WORST_MEDIAN_ERROR = 0.03
 CURVE_ONLY_ERROR_V = 0.012
 
 
-class Comparison(BaseModel):
+class VoltageComparison(BaseModel):
     """One cell's measured and modelled voltage. The errors are over all rows, not only these."""
 
     name: str
@@ -55,7 +55,7 @@ class Comparison(BaseModel):
 
 class FitResult(BaseModel):
     profile: CellProfile
-    comparisons: list[Comparison]
+    comparisons: list[VoltageComparison]
     notes: list[str]
 
 
@@ -213,25 +213,25 @@ def profile_from_datasheet(plan: FitPlan, points: DatasheetPoints) -> DatasheetR
     )
 
 
-def _compare_slow(profile: CellProfile, slow: SlowTest) -> Comparison:
+def _compare_slow(profile: CellProfile, slow: SlowTest) -> VoltageComparison:
     assumed_c = REFERENCE_TEMPERATURE_C if slow.log.temperature_c is None else None
     return _compare_circuit(profile, slow.log, slow.soc, assumed_c)
 
 
 def _compare_circuit(
     profile: CellProfile, log: CellLog, soc: Array, assumed_c: float | None
-) -> Comparison:
+) -> VoltageComparison:
     temperature_c = np.array(assumed_c) if log.temperature_c is None else log.temperature_c
     modelled_v = CellModel(profile).run_v(log.time_s, soc, log.current_a, temperature_c)
     return _compare(log, modelled_v, assumed_c)
 
 
-def _compare(log: CellLog, modelled_v: Array, assumed_c: float | None) -> Comparison:
+def _compare(log: CellLog, modelled_v: Array, assumed_c: float | None) -> VoltageComparison:
     error_mv = 1000 * np.abs(log.voltage_v - modelled_v)
     shown = np.unique(np.linspace(0, len(error_mv) - 1, PLOTTED_POINTS).astype(int))
     # The worst row stays in the picture.
     shown = np.union1d(shown, [error_mv.argmax()])
-    return Comparison(
+    return VoltageComparison(
         name=log.name,
         rmse_mv=round(float(np.sqrt(np.mean(error_mv**2))), 1),
         median_error_mv=round(float(np.median(error_mv)), 1),

@@ -1,0 +1,1 @@
+"""Capacity and resistance from recorded sessions, and what they say about a battery."""
