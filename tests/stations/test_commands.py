@@ -125,7 +125,7 @@ def test_pause_and_resume_keep_the_session(server, charging, ask):
 
 @pytest.mark.parametrize(
     ("battery", "code"),
-    [({"series": 3}, "battery-mismatch"), ({"cell": "generic-nimh"}, "battery-mismatch")],
+    [({"series": 1}, "battery-mismatch"), ({"cell": "generic-lead-acid"}, "battery-mismatch")],
 )
 def test_a_battery_that_does_not_match_cannot_start(server, bridge, ask, battery, code):
     bridge.run(1)
@@ -133,7 +133,7 @@ def test_a_battery_that_does_not_match_cannot_start(server, bridge, ask, battery
     bridge.run(1)
     answer = ask("POST", "sessions", CC_CV).result()
     assert answer.status_code == 422
-    assert answer.json()["code"] in (code, "unsuitable")
+    assert answer.json()["code"] == code
     bridge.run(1)
     assert not any(is_live(each.outputs) for each in bridge.directives)
 

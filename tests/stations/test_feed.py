@@ -49,10 +49,9 @@ def test_a_viewer_is_told_to_fetch_a_backlog(server, loaded, station_id):
 def test_a_viewer_that_reads_nothing_holds_up_no_sample(server, loaded, station_id):
     with live(server, max_queue=1, close_timeout=0) as socket:
         watch(socket, station_id)
-        # Far more than the sockets' buffers hold.
-        wide = {"cell_voltages_v": (3.7012345678901,) * 32, "temperatures_c": (23.012345678,) * 16}
+        # Each message repeats this, so together they are more than the sockets' buffers hold.
         for _ in range(30):
-            loaded.store([loaded.sample(**wide) for _ in range(500)])
+            loaded.store([loaded.sample(suspect=("x" * 800_000,))])
         assert server.call("GET", f"/stations/{station_id}")["sample"]["time_s"] == loaded.seq
 
 

@@ -21,7 +21,8 @@ def test_estimate_totals_and_program_survive_a_kill(server, charging, ask, stati
     answer = ask("PATCH", "setpoints", {"current_a": 1.2})
     charging.obey(charging.next_command())
     assert answer.result().status_code == 200
-    charging.run(8)
+    assert ask("PATCH", "settings", {"beside": ["coulomb"]}).result().status_code == 200
+    charging.run(20)
     charging.store([charging.sample() for _ in range(300)])
     before = server.call("GET", f"/stations/{station_id}")
     server.kill()
@@ -31,7 +32,10 @@ def test_estimate_totals_and_program_survive_a_kill(server, charging, ask, stati
     assert not after["online"]
     for name in ("session", "setpoints", "battery_id", "phase"):
         assert after[name] == pytest.approx(before[name]), name
-    assert after["sample"]["soc_percent"] == pytest.approx(before["sample"]["soc_percent"], abs=0.5)
+    was, now = before["sample"], after["sample"]
+    assert now["beside_soc_percent"] == pytest.approx(was["beside_soc_percent"], abs=0.01)
+    # A checkpoint keeps the Kalman filter's hypotheses as their mean and spread.
+    assert now["soc_percent"] == pytest.approx(was["soc_percent"], abs=was["soc_std_percent"])
     with ScriptedBridge(server, charging.info, seq=charging.seq) as bridge:
         assert bridge.welcome.committed == {station_id: charging.seq}
         bridge.outputs = charging.outputs

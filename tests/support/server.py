@@ -22,6 +22,7 @@ class Process:
         self.arguments = [str(argument) for argument in arguments]
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("CHARGEDECK_")}
         self.env = inherited | (env or {})
+        self.program = [sys.executable, "-m", "chargedeck"]
         self.process = None
         self._log_start = 0
 
@@ -33,7 +34,7 @@ class Process:
         with self.log_path.open("a") as log:
             self._log_start = len(self.log)
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "chargedeck", *self.arguments],
+                [*self.program, *self.arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

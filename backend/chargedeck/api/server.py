@@ -82,9 +82,18 @@ async def _serve(config: uvicorn.Config, listener: socket.socket, alongside: Alo
         _tune_interpreter()
         serving = asyncio.create_task(server.serve([listener]))
         serving.add_done_callback(quit_gently)
-        try:
+
+        async def accompany() -> None:
             async with alongside(app.state.context, url):
-                await told_to_quit.wait()
+                await asyncio.Event().wait()
+
+        company = asyncio.create_task(accompany())
+        company.add_done_callback(quit_gently)
+        try:
+            await told_to_quit.wait()
+            company.cancel()
+            with suppress(asyncio.CancelledError):
+                await company
         finally:
             server.should_exit = True
             await serving

@@ -17,21 +17,26 @@ class Inbox:
     def __init__(self) -> None:
         self._fresh: list[tuple[Station, Entry]] = []
         self._backlogs: dict[Station, deque[Entry]] = {}
+        self._bursts: dict[Station, int] = {}
         self._size = 0
         self._has_entries = asyncio.Event()
         self._has_room = asyncio.Event()
 
     def put(self, station: Station, entry: Entry) -> None:
-        backlog = self._backlogs.get(station)
         self._size += 1
         self._has_entries.set()
         if entry.kind == "backlog":
             self._backlogs.setdefault(station, deque()).append(entry)
-        elif entry.kind == "live" and backlog:
+        elif entry.kind == "live" and self._is_behind(station):
             self._fresh.append((station, Entry(entry.station, copy(entry.sample), "ahead")))
             self.put(station, Entry(entry.station, entry.sample, "backlog"))
         else:
             self._fresh.append((station, entry))
+
+    def _is_behind(self, station: Station) -> bool:
+        """A burst of live samples is judged at once, but stored like a backlog."""
+        self._bursts[station] = self._bursts.get(station, 0) + 1
+        return station in self._backlogs or self._bursts[station] > _BACKLOG_ROUNDS
 
     async def room(self) -> None:
         """Wait while the loop is behind, so that the sockets hold the bridges back."""
@@ -44,7 +49,7 @@ class Inbox:
 
     def take(self) -> list[tuple[Station, Entry]]:
         """Every fresh sample, and a little of the backlogs."""
-        batch, self._fresh = self._fresh, []
+        batch, self._fresh, self._bursts = self._fresh, [], {}
         share = min(_BACKLOG_ROUNDS, _BACKLOG_ENTRIES // max(len(self._backlogs), 1)) or 1
         for station, backlog in list(self._backlogs.items()):
             batch += [(station, backlog.popleft()) for _ in range(min(share, len(backlog)))]

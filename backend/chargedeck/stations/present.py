@@ -10,7 +10,7 @@ from chargedeck.battery.estimators.time_to_full import time_to_full_s
 from chargedeck.stations.activity import activity_of
 from chargedeck.stations.recording import Progress
 from chargedeck.stations.rows import highest, transfer_of
-from chargedeck.stations.station import Station
+from chargedeck.stations.station import INTERNAL_ERROR, Station
 from chargedeck.stations.views import (
     Activity,
     LastReading,
@@ -157,13 +157,15 @@ def _alarms(station: Station) -> list[StationAlarm]:
             alarms.append(StationAlarm.model_validate(fields | {"severity": "warning"}))
     if station.off_unconfirmed or (latch is not None and not latch.off_confirmed):
         message = "No device has confirmed that it is off. Check the charger yourself."
-        alarms.append(
-            StationAlarm.model_validate(
-                {"source": "server", "code": "off-unconfirmed", "severity": "fault"}
-                | {"message": message}
-            )
-        )
+        alarms.append(_server_alarm("off-unconfirmed", message))
+    if station.has_failed:
+        alarms.append(_server_alarm("internal-error", INTERNAL_ERROR))
     return alarms
+
+
+def _server_alarm(code: str, message: str) -> StationAlarm:
+    fields = {"source": "server", "severity": "fault", "code": code, "message": message}
+    return StationAlarm.model_validate(fields)
 
 
 def _cached_forecast_s(station: Station, activity: Activity) -> float | None:

@@ -28,6 +28,8 @@ from chargedeck_bridge.model import ALL_OFF, Outputs, Sample, StationInfo
 log = logging.getLogger(__name__)
 
 NO_ESTIMATE = PackEstimate()
+INTERNAL_ERROR = "The server failed on a sample and switched off; its log has the cause"
+_FAILURE_SHOWN_S = 600.0
 _SESSION_STATES = {"running": "running", "paused": "paused", "fault": "paused"}
 
 
@@ -79,6 +81,7 @@ class Station:
         self.committed_seq = saved.position.seq
         self.needs_checkpoint = False
         self._on_event = on_event
+        self._failed_at = -math.inf
         self._judged_time_s = saved.position.time_s
         self._doing_online = Doing()
         self.estimator: PackEstimator | None = None
@@ -89,6 +92,10 @@ class Station:
     @property
     def state(self) -> State:
         return self.supervisor.state if self.supervisor else "idle"
+
+    @property
+    def has_failed(self) -> bool:
+        return time.monotonic() < self._failed_at + _FAILURE_SHOWN_S
 
     def checkpoint(self) -> Json:
         saved = Checkpoint(
@@ -173,11 +180,12 @@ class Station:
 
     def fail(self) -> None:
         """After a bug: switch off, and start the estimator and the supervisor afresh."""
-        log.exception("station %s: a sample could not be processed", self.id)
+        if not self.has_failed:
+            log.exception("station %s: a sample could not be processed", self.id)
+        self._failed_at = time.monotonic()
         self.director.direct(ALL_OFF)
         if self.recorder.current is not None and self.recorder.current.is_program:
-            message = "The server failed on a sample and switched off; its log has the cause"
-            self.report("alarm", "internal-error", message, "fault")
+            self.report("alarm", "internal-error", INTERNAL_ERROR, "fault")
         self.rebuild(keep_state=False)
 
     def report(self, kind: str, code: str, message: str, severity: str = "info") -> None:
