@@ -8,6 +8,6 @@ export default defineConfig({
     chunkSizeWarningLimit: 2000,
     reportCompressedSize: false,
     license: { fileName: "licenses.txt" },
-    rolldownOptions: { input: ["index.html", "api-docs.html"] },
+    rolldownOptions: { input: ["index.html", "api-docs.html"], checks: { bundlerTimings: false } },
   },
 });

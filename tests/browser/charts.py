@@ -14,7 +14,7 @@ def drawn(page, title):
     return figure.locator(".js-plotly-plot").evaluate(
         """({data, layout}) => ({
             range: layout.xaxis.range,
-            lines: Object.fromEntries(data.filter(t => t.name).map(({name, x, y}) => [name, {x, y}])),
+            lines: Object.fromEntries(data.map(({name, x, y}) => [name, {x, y}])),
             labels: layout.annotations.map(({text}) => text),
         })"""
     )

@@ -175,8 +175,8 @@ def count_changes(page):
             window.changes?.observer.disconnect();
             const observer = new MutationObserver(found => { changes.count += found.length });
             window.changes = {count: 0, observer};
-            const everything = {subtree: true, childList: true, attributes: true, characterData: true};
-            observer.observe(document.body, everything);
+            const all = {subtree: true, childList: true, attributes: true, characterData: true};
+            observer.observe(document.body, all);
         }"""
     )
     return lambda: page.evaluate("changes.count")

@@ -18,7 +18,7 @@ const WINDOWS = [
   { value: EVERYTHING, label: "All" },
 ];
 const NONE: never[] = [];
-const HOW_TO = "Drag across a chart to zoom, and double-click to go back.";
+const HOW_TO = "Drag to zoom, double-click to go back.";
 const KEYS = "← → move the cursor, with Shift they pan; + and − zoom; 0 goes back.";
 
 /** The time of day that goes with each elapsed time. */

@@ -88,7 +88,9 @@ function timeTicks([start, end]: Range, widthPx: number) {
   return { tickvals, ticktext: tickvals.map(elapsed) };
 }
 
-function valueRange(panel: Panel, lines: Line[], zoomed: boolean): Range {
+const UNBOUNDED: Range = [-Infinity, Infinity];
+
+function valueRange(panel: Panel, lines: Line[], zoomed: boolean, headroom: number): Range {
   let [low, high] = [Infinity, -Infinity];
   for (const line of lines) {
     line.y.forEach((value, index) => {
@@ -105,18 +107,18 @@ function valueRange(panel: Panel, lines: Line[], zoomed: boolean): Range {
         (keepInView && !zoomed) || (value > low - near && value < high + near),
     )
     .map(({ value }) => value);
-  const [floor, ceiling] = panel.bounds ?? [-Infinity, Infinity];
+  const [floor, ceiling] = panel.bounds ?? UNBOUNDED;
   [low, high] = [
     Math.max(floor, Math.min(low, ...shown)),
     Math.min(ceiling, Math.max(high, ...shown)),
   ];
   const span = Math.max(high - low, panel.minSpan ?? 0) || Math.abs(high) / 10 || 1;
   const bottom = Math.max(floor, Math.min((low + high - span) / 2, ceiling - span));
-  return [bottom - span * 0.08, bottom + span * 1.12];
+  return [bottom - span * 0.08, bottom + span * (1 + headroom)];
 }
 
 /** The outline of a line's uncertainty: a closed shape for each unbroken stretch. */
-function envelope(line: Line) {
+function envelope(line: Line, [floor, ceiling]: Range = UNBOUNDED) {
   const x: (number | null)[] = [];
   const y: (number | null)[] = [];
   let opening = 0;
@@ -124,7 +126,8 @@ function envelope(line: Line) {
     if (line.y[index] != null) continue;
     const add = (point: number, side: number) => {
       x.push(line.x[point] as number);
-      y.push((line.y[point] as number) + side * (line.uncertainty[point] as number));
+      const edge = (line.y[point] as number) + side * (line.uncertainty[point] as number);
+      y.push(Math.min(ceiling, Math.max(floor, edge)));
     };
     for (let point = opening; point < index; point++) add(point, 1);
     for (let point = index - 1; point >= opening; point--) add(point, -1);
@@ -180,7 +183,7 @@ function backdropShapes(
         ...shared,
         path,
         fillcolor: color,
-        opacity: 0.09,
+        opacity: 0.07,
         line: { width: 0 },
       })),
       ...ticks.map(({ color, path }) => ({
@@ -229,10 +232,14 @@ export function timeFigure(
     };
     if (!series.uncertainty) return [trace];
     const shade = { mode: "none", fill: "toself", fillcolor: style.line.color, showlegend: false };
-    return [{ type: "scatter", ...shade, ...envelope(line), opacity: 0.2 * opacity }, trace];
+    return [
+      { type: "scatter", ...shade, ...envelope(line, panel.bounds), opacity: 0.2 * opacity },
+      trace,
+    ];
   });
 
-  const [low, high] = valueRange(panel, visible, backdrop.zoomed);
+  const namesBands = options.labelled && backdrop.bands.length > 0;
+  const [low, high] = valueRange(panel, visible, backdrop.zoomed, namesBands ? 0.28 : 0.1);
   const limits = limitLines(
     (panel.limits ?? []).filter(({ value }) => value > low && value < high),
     panel.unit,

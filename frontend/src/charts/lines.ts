@@ -25,6 +25,8 @@ export function bisect(values: Values, target: number): number {
   return low;
 }
 
+const isSilence = (missedRows: number, usuallyMissed: number) => missedRows > 3 * usuallyMissed + 1;
+
 /**
  * Breaks the line where the recording has a gap or the sensor fell silent. A sensor that is just
  * slower than the others misses rows at a steady rhythm, and its line stays whole.
@@ -45,7 +47,7 @@ export function toLine({ x, y, flags, uncertainty }: Series): Line {
   };
   rows.forEach((row, index) => {
     const missed = missedBefore(index);
-    let broken = missed > 3 * Math.max(missedBefore(index - 1), missedBefore(index + 1));
+    let broken = isSilence(missed, Math.max(missedBefore(index - 1), missedBefore(index + 1)));
     for (let passed = row - missed; flags && passed <= row; passed++) {
       broken ||= ((flags[passed] ?? 0) & AFTER_GAP) !== 0;
     }
@@ -53,7 +55,8 @@ export function toLine({ x, y, flags, uncertainty }: Series): Line {
     add(row, y[row] as number);
   });
   const last = rows.at(-1);
-  const fellSilent = last !== undefined && x.length - 1 - last > 3 * missedBefore(rows.length - 1);
+  const fellSilent =
+    last !== undefined && isSilence(x.length - 1 - last, missedBefore(rows.length - 1));
   if (fellSilent) add(last, null);
   return line;
 }

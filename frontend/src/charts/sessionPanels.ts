@@ -41,7 +41,7 @@ export function sessionPanels(
       .sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
 
   const cells = matching(/^cell_(\d+)_v$/).flatMap((cell) =>
-    line(`cell_${cell}_v`, cell, cellStroke(Number(cell))),
+    line(`cell_${cell}_v`, `Cell ${cell}`, cellStroke(Number(cell))),
   );
   const several = cells.length > 1;
   const sensors = matching(/^temperature_(\d+)_c$/).flatMap((sensor) =>
@@ -53,6 +53,11 @@ export function sessionPanels(
     }),
   );
   const twoDeviations = columns.soc_std_percent?.map((value) => value && 2 * value);
+
+  const peakCurrentA = columns.current_a?.reduce(
+    (peak: number, value) => Math.max(peak, Math.abs(value ?? 0)),
+    0,
+  );
 
   const panels: Panel[] = [
     {
@@ -68,7 +73,7 @@ export function sessionPanels(
     {
       title: "Current",
       unit: "A",
-      minSpan: 0.1,
+      minSpan: Math.min(0.1, peakCurrentA || 0.1),
       limits: limits.current,
       series: [
         ...line("current_a", "Measured", { color: seriesColor(1) }),
@@ -106,7 +111,7 @@ export function sessionPanels(
         ? [
             {
               ...shared,
-              label: "Cell spread",
+              label: "Measured",
               color: seriesColor(6),
               y: spreadMv(cells.map(({ y }) => y)),
             },

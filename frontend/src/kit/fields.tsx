@@ -89,6 +89,8 @@ interface NumberRules {
   integer?: boolean;
 }
 
+const asText = (value: number | null) => (value === null ? "" : plain(value));
+
 function problemWith(
   value: number | null,
   { unit, min, max, maxReason, integer }: NumberRules,
@@ -116,7 +118,7 @@ export function NumberField(
   const input = useRef<HTMLInputElement>(null);
   // What was typed stands for as long as `value` is the one that went with it.
   const [typed, setTyped] = useState<{ text: string; value: number | null }>();
-  const text = typed?.value === value ? typed.text : value === null ? "" : plain(value);
+  const text = typed && asText(typed.value) === asText(value) ? typed.text : asText(value);
   const problem = props.disabled ? "" : problemWith(parseDecimal(text), props);
   useLayoutEffect(() => input.current?.setCustomValidity(problem), [problem]);
 

@@ -21,7 +21,10 @@ export const isNumber = (value: Maybe): value is number =>
 
 /** The unit's usual decimals, fewer as the value grows past four figures. */
 export function digitsFor(value: number, unit: string): number {
-  const whole = Math.max(1, Math.floor(Math.log10(Math.abs(value) || 1)) + 1);
+  const magnitude = Math.floor(Math.log10(Math.abs(value) || 1));
+  // A coin cell's microamps must not read as nothing.
+  if (unit === "A" && magnitude < -3 && magnitude >= -7) return 1 - magnitude;
+  const whole = Math.max(1, magnitude + 1);
   return Math.max(0, Math.min(DIGITS[unit] ?? 2, 4 - whole));
 }
 

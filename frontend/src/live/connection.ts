@@ -1,33 +1,16 @@
 /** The tab's one websocket. It reconnects for as long as someone is logged in. */
 
 import type { Schemas } from "../api/client";
-import type { Columns } from "../charts";
 import { refreshIdentity } from "../kit/login";
 import { Signal } from "../kit/signal";
-import type { Brief, Station } from "./status";
 
 const VERSION = 1;
 /** The server sends a heartbeat every 5 s, so a longer silence is a link that has died unnoticed. */
 const SILENCE_MS = 16_000;
+const STATION_ID = /^[A-Za-z0-9][\w.-]{0,63}$/;
 const RETRY_MS = { first: 250, longest: 5000 };
 
-export interface OverviewMessage {
-  type: "overview";
-  stations: Brief[];
-  removed: string[];
-}
-
-export interface StationMessage {
-  type: "station";
-  station: Station;
-  session_id: number | null;
-  rows: Columns | null;
-  events: Schemas["EventView"][];
-  /** Rows or events were left out before this message. */
-  skipped: boolean;
-}
-
-type Message = OverviewMessage | StationMessage | { type: "heartbeat" };
+type Message = Schemas["OverviewMessage" | "StationMessage"] | { type: "heartbeat" };
 
 export const link = new Signal<"connecting" | "live" | "reconnecting" | "outdated">("connecting");
 export const latestMessage = new Signal<Message>({ type: "heartbeat" });
@@ -47,7 +30,8 @@ export function connect(): () => void {
 
   function subscribe() {
     if (socket?.readyState !== WebSocket.OPEN) return;
-    const stations = followedStation.value === null ? [] : [followedStation.value];
+    // The server hangs up on an id that no station can have, such as a mistyped address gives.
+    const stations = STATION_ID.test(followedStation.value ?? "") ? [followedStation.value] : [];
     socket.send(JSON.stringify({ type: "subscribe", overview: true, stations }));
   }
 

@@ -1,6 +1,6 @@
 /** Every station in brief. It is kept on every page, for the tab's title. */
 
-import { count, percent } from "../kit/format";
+import { count, isNumber, percent } from "../kit/format";
 import { Signal } from "../kit/signal";
 import { titleStatus } from "../kit/title";
 import { followedStation, latestMessage, link } from "./connection";
@@ -13,7 +13,7 @@ const byName = new Intl.Collator("en", { numeric: true }).compare;
 /** Null until the server has said which stations there are. */
 export const briefs = new Signal<ReadonlyMap<string, Received<Brief>> | null>(null);
 
-/** The first overview on a connection lists every station, and later ones only the changes. */
+/** The first overview on a connection lists every station, and later ones may list only some. */
 let listed = false;
 
 function entries() {
@@ -33,7 +33,9 @@ function retitle() {
   const followed = all.filter(({ station }) => station.id === followedStation.value);
   const shown = followed.length ? followed : all.filter(({ station }) => station.state !== "idle");
   const levels = shown.map(({ station, freshness }) =>
-    freshness.condition === "live" ? percent(station.sample?.soc_percent) : freshness.condition,
+    freshness.condition === "live"
+      ? isNumber(station.sample?.soc_percent) && percent(station.sample.soc_percent)
+      : freshness.condition,
   );
   const parts = [
     alarms && `⚠ ${count(alarms, "alarm")}`,

@@ -6,7 +6,7 @@ import { lastRows, rowCount, spliced } from "../charts/columns";
 import { drawing } from "../charts/Plot";
 import type { Columns } from "../charts/types";
 import { Signal } from "../kit/signal";
-import { followedStation, latestMessage, link, type StationMessage } from "./connection";
+import { followedStation, latestMessage, link } from "./connection";
 import { briefs } from "./overview";
 import { useRefresh } from "./refresh";
 import { arrivalNow, freshnessOf, type Received, type Station } from "./status";
@@ -19,7 +19,7 @@ const LEAST_CHART_INTERVAL_MS = 900;
 /** Charts take at most about this share of the time, however many cells they show. */
 const DRAWING_SHARE = 0.1;
 
-type StationEvent = Schemas["EventView"];
+type StationEvent = Schemas["StationEvent"];
 
 export interface Recording {
   sessionId: number | null;
@@ -67,7 +67,7 @@ class StationFeed {
     };
   }
 
-  private take(message: StationMessage) {
+  private take(message: Schemas["StationMessage"]) {
     const before = this.recording;
     const missedSome = this.interrupted || message.skipped;
     const afresh = missedSome || message.session_id !== before.sessionId;
@@ -89,7 +89,10 @@ class StationFeed {
     const params = { path: { station_id: this.id }, query: { limit: EVENTS_KEPT } };
     try {
       const stored = await ask(api.GET("/api/v1/stations/{station_id}/events", { params }));
-      this.recording = { ...this.recording, events: merged(stored, this.recording.events) };
+      this.recording = {
+        ...this.recording,
+        events: merged(stored.reverse(), this.recording.events),
+      };
     } catch {
       // The charts report the same outage, and the next reconnection loads both again.
     }
@@ -114,9 +117,8 @@ export function useStationFeed(id: string) {
   const feed = useMemo(() => new StationFeed(id), [id]);
   useEffect(() => feed.follow(), [feed]);
   useRefresh(feed.latest, 300);
-  if (briefs.value && !briefs.value.has(id)) return "unknown";
   const received = feed.latest.value;
-  if (!received) return undefined;
+  if (!received) return briefs.value?.has(id) === false ? "unknown" : undefined;
   return {
     station: received.station,
     freshness: freshnessOf(received, link.value === "live"),

@@ -28,10 +28,14 @@ function Account() {
     await ask(api.POST("/api/v1/auth/logout"));
     await refreshIdentity();
   });
-  if (demo) return <Badge>Demo: simulated boards</Badge>;
+  if (demo) return <Badge>Simulated demo</Badge>;
   return (
     <>
-      <Badge icon="user">{name}</Badge>
+      <Badge>
+        <span class="account-name" title={name}>
+          {name}
+        </span>
+      </Badge>
       <Button small variant="quiet" busy={logOut.busy} onClick={logOut.run}>
         Log out
       </Button>

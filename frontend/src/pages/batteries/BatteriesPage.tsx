@@ -128,7 +128,7 @@ export function BatteriesPage() {
                 rowKey={({ id }) => id}
                 columns={[
                   { header: "Name", cell: ({ name }) => <strong>{name}</strong> },
-                  { header: "Cell", wideOnly: true, cell: ({ cell_name }) => cell_name },
+                  { header: "Cell", wideOnly: true, cell: ({ cell }) => cell },
                   { header: "Layout", cell: ({ series, parallel }) => `${series}S${parallel}P` },
                   {
                     header: "Capacity",

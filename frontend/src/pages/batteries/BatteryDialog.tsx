@@ -43,7 +43,7 @@ interface Props {
 }
 
 function BatteryForm(
-  props: Props & { cells: Schemas["CellSummary"][]; presets: Schemas["PackPreset"][] },
+  props: Props & { cells: Schemas["CellView"][]; presets: Schemas["PackPreset"][] },
 ) {
   const { battery, cells, presets } = props;
   const [draft, setDraft] = useState<Draft>({ ...BLANK, ...props.start, ...battery });

@@ -36,6 +36,8 @@ import "./overview.css";
 /** Up to this many stations get large cards, and need no search. */
 const FEW = 9;
 const AT_ONCE = 240;
+/** In points of state of charge. */
+const MARGIN_WORTH_SHOWING = 5;
 
 type Entry = { station: Brief; freshness: Freshness };
 
@@ -55,6 +57,7 @@ function StationCard({ station, freshness }: Entry) {
   const worst = alarms.find((alarm) => alarm.severity === "fault") ?? alarms[0];
   const { sample } = station;
   const soc = sample?.soc_percent ?? null;
+  const margin = 2 * (sample?.soc_std_percent ?? 0);
   const live = freshness.condition === "live";
   return (
     <li
@@ -74,6 +77,7 @@ function StationCard({ station, freshness }: Entry) {
         <p class="station-card-soc number reading">
           {fixed(soc, 0)}
           {soc !== null && <span> %</span>}
+          {margin >= MARGIN_WORTH_SHOWING && <small> ±{fixed(margin, 0)}</small>}
         </p>
         <div>
           <p class="headline toned">

@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
 import { type Maybe, NumberField, plain, type Schemas, Segmented, scaled } from "../../kit";
 
-type Parameter = Schemas["Parameter"];
+type Parameter = Schemas["PresetParameter"];
 
 /** What the person has changed, in the API's units. */
 export type Values = Record<string, number | null>;

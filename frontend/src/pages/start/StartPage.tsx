@@ -24,8 +24,8 @@ const GROUPS: Record<string, string> = { charge: "Charging", care: "Care", test:
 
 function StartForm(props: {
   stationId: string;
-  offer: Schemas["StationPrograms"];
-  saved: Schemas["SavedProgram"][];
+  offer: Schemas["Catalogue"];
+  saved: Schemas["SavedProgramView"][];
 }) {
   const { stationId, offer, saved } = props;
   const [, navigate] = useLocation();
@@ -34,7 +34,7 @@ function StartForm(props: {
   const [choice, choose] = useState(search.get("program") ?? usual?.kind);
   const [values, setValues] = useState<Values>({});
   const [name, setName] = useState("");
-  const [accepted, setAccepted] = useState<string[]>([]);
+  const [accepted, setAccepted] = useState<Schemas["Acknowledgement"]["code"][]>([]);
 
   const preset = offer.presets.find(({ kind }) => kind === choice);
   const own = saved.find(({ id }) => String(id) === choice);
@@ -46,7 +46,11 @@ function StartForm(props: {
   const possible = program !== undefined && !preset?.refusal;
 
   async function start() {
-    const body = { program: program as Program, acknowledge: accepted, name: name || own?.name };
+    const body = {
+      program: program as Program,
+      acknowledgements: accepted,
+      name: name || own?.name,
+    };
     await ask(
       api.POST("/api/v1/stations/{station_id}/sessions", { ...toStation(stationId), body }),
     );
@@ -151,6 +155,11 @@ export function StartPage() {
       subtitle={load.data?.[0].battery_name}
       back={{ href: stationPath(id), label: `Back to ${id}` }}
     >
+      {load.data && load.data[0].state !== "idle" && (
+        <Notice tone="warn" title="A program is under way on this station">
+          Stop it before you start another.
+        </Notice>
+      )}
       <Loaded load={load}>
         {([, offer, saved]) => <StartForm stationId={id} offer={offer} saved={saved} />}
       </Loaded>

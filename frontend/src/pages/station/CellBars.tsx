@@ -1,5 +1,5 @@
 import { cellStroke } from "../../charts";
-import { isNumber, percent, quantity, type Schemas, volts } from "../../kit";
+import { isNumber, millivolts, percent, quantity, type Schemas, volts } from "../../kit";
 import type { Station } from "../../live/status";
 
 const SCALE_STEP_V = 0.02;
@@ -108,14 +108,15 @@ export function SpreadGauge({
   const along = (value: number) => `${(100 * value) / full}%`;
   return (
     <div class="stack tight">
-      <div class="row spread">
-        <span>
-          Spread <strong class="number reading">{quantity(spread, unit)}</strong>
-          {!bySoc && balancing.spread_v !== null && (
-            <span class="small muted"> less resistive drop</span>
-          )}
-        </span>
-      </div>
+      <p>
+        Spread <strong class="number reading">{quantity(spread, unit)}</strong>
+        {!bySoc && balancing.spread_v !== null && (
+          <span class="small muted">
+            {" "}
+            without resistive drop, {millivolts(station.sample?.spread_v)} measured
+          </span>
+        )}
+      </p>
       <div class="gauge" aria-hidden="true">
         <span data-tone="good" style={{ width: along(stop) }} />
         <span data-tone="neutral" style={{ width: along(start - stop) }} />

@@ -147,7 +147,7 @@ export function Glance({ station, freshness }: Props) {
             const lit = live && control.protection[key];
             return (
               <li key={key} class="badge" data-tone={lit ? tone : "neutral"} data-lit={lit}>
-                <Icon name={icon} />
+                <Icon name={lit ? icon : "unlit"} />
                 {label}
                 <span class="visually-hidden">: {live ? (lit ? "yes" : "no") : "unknown"}</span>
               </li>

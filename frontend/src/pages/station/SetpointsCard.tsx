@@ -45,6 +45,7 @@ function largeIncreases(changes: Changes, control: Control, series: number) {
 function SetpointForm({ station, control }: { station: Station; control: Control }) {
   // A field follows the station until someone types in it, and then keeps what they typed.
   const [typed, setTyped] = useState<Changes>({});
+  const [undone, setUndone] = useState(0);
   const [asking, setAsking] = useState(false);
   const changes = Object.fromEntries(Object.entries(typed).filter(([, value]) => value !== null));
   const increases = largeIncreases(changes, control, station.pack?.series ?? 1);
@@ -75,10 +76,15 @@ function SetpointForm({ station, control }: { station: Station; control: Control
     apply.reset();
   }
 
+  function undo() {
+    type({});
+    setUndone(undone + 1);
+  }
+
   return (
     <form onSubmit={submit} aria-label="Change setpoints">
       <fieldset class="bare-fieldset stack" disabled={!enabled}>
-        <div class="fields">
+        <div class="fields" key={undone}>
           {SETPOINTS.map(({ name, label, unit }) => {
             const { target, minimum, maximum, limit } = control[name];
             return (
@@ -100,9 +106,7 @@ function SetpointForm({ station, control }: { station: Station; control: Control
           <Button submit variant="primary" busy={apply.busy || untouched}>
             Apply
           </Button>
-          {Object.keys(typed).length > 0 && !apply.busy && (
-            <Button onClick={() => type({})}>Undo</Button>
-          )}
+          {Object.keys(typed).length > 0 && !apply.busy && <Button onClick={undo}>Undo</Button>}
           <span
             class="small toned"
             data-tone={apply.done ? "good" : apply.error ? "danger" : "info"}

@@ -10,6 +10,20 @@ import {
   toStation,
 } from "../../live/status";
 
+/** In the bar where there is room, and under it on a phone. */
+export function StationMarks({ station, freshness }: { station: Station; freshness: Freshness }) {
+  return (
+    <>
+      {" "}
+      <SafetyBadge station={station} freshness={freshness} />
+      <StationTraits station={station} />
+      <Link class="small" href={`/history?station_id=${encodeURIComponent(station.id)}`}>
+        Past sessions
+      </Link>
+    </>
+  );
+}
+
 /** Stays at the top of the window, so that Stop is always in view. */
 export function StationBar({ station, freshness }: { station: Station; freshness: Freshness }) {
   const mayOperate = useCan("operator") && !station.read_only;
@@ -38,11 +52,7 @@ export function StationBar({ station, freshness }: { station: Station; freshness
               {headline.label}
             </Badge>
             <span class="row wide-only">
-              <SafetyBadge station={station} freshness={freshness} />
-              <StationTraits station={station} />
-              <Link class="small" href={`/history?station_id=${encodeURIComponent(station.id)}`}>
-                Past sessions
-              </Link>
+              <StationMarks station={station} freshness={freshness} />
             </span>
           </div>
         </div>

@@ -33,8 +33,8 @@ function ConditionNotice({ station, freshness }: { station: Station; freshness: 
   if (freshness.condition === "stale") {
     return (
       <Notice tone="warn" icon="clock" title="The readings are stale">
-        {age} The bridge is connected, but {silent || "its device"} does not answer. Check the cable
-        and the board’s power.
+        {age} {silent ? `The bridge gets no answer from ${silent}.` : "No new ones are arriving."}{" "}
+        Check the cable and the board’s power.
       </Notice>
     );
   }

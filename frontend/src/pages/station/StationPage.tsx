@@ -7,7 +7,7 @@ import { CellsCard } from "./CellsCard";
 import { DevicesCard } from "./DevicesCard";
 import { Glance } from "./Glance";
 import { SetpointsCard } from "./SetpointsCard";
-import { StationBar } from "./StationBar";
+import { StationBar, StationMarks } from "./StationBar";
 import { StationCharts } from "./StationCharts";
 import { StationNotices } from "./StationNotices";
 import { EstimatorSettings, ProtectionSettings } from "./StationSettings";
@@ -51,6 +51,9 @@ export function StationPage() {
   return (
     <div class="stack" data-condition={freshness.condition}>
       <StationBar station={station} freshness={freshness} />
+      <div class="row narrow-only">
+        <StationMarks station={station} freshness={freshness} />
+      </div>
       <StationNotices station={station} freshness={freshness} />
       <Glance station={station} freshness={freshness} />
       <div class="station-columns">
