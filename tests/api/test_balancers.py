@@ -59,10 +59,15 @@ def test_a_wrong_request_is_explained(server, change, status, words):
 
 def test_the_command_compares_on_a_station_s_live_pack(server):
     server.put_battery("li-ion-4s")
-    server.await_station("li-ion-4s", lambda view: view["sample"]["soc_percent"], "an estimate")
-    assert on_station(server, "li-ion-4s")["cell_soc_percent"] == pytest.approx(
-        [20, 34, 13, 26], abs=3
-    )
+
+    def estimates():
+        view = server.await_station("li-ion-4s", lambda view: view["sample"]["cell_soc_percent"])
+        return view["sample"]["cell_soc_percent"]
+
+    before, used, after = estimates(), on_station(server, "li-ion-4s"), estimates()
+    for first, percent, last in zip(before, used["cell_soc_percent"], after, strict=True):
+        assert min(first, last) - 2 < percent < max(first, last) + 2
+    assert used["results"][-1]["duration_s"] > 0
 
 
 def test_a_station_that_cannot_be_compared_says_why(server):
