@@ -13,6 +13,7 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from benchmarks.noisy_samples import START_TIME, noisy_samples
 from benchmarks.synthetic_bridge import start_charges
@@ -52,13 +53,23 @@ def keep_exporting(session_id: int) -> Load:
 
 def keep_fitting(server: Server, stop: threading.Event) -> None:
     folder = needs.reference("cells", "panasonic_18650pf")
-    logs = [("ocv", "ocv_25c.csv"), ("dynamic", "hppc_25c.csv"), ("dynamic", "mixed1_25c.csv")]
-    files = [(role, (name, (folder / name).read_bytes())) for role, name in logs]
-    while not stop.is_set():
-        job = server.call("POST", "/fits/logs", data={"chemistry": "li-ion"}, files=files)
-        while job["state"] != "done" and not stop.wait(0.3):
+
+    def result_of(job: dict[str, Any]) -> Any:
+        while job["state"] != "done":
+            time.sleep(0.3)
             job = server.call("GET", f"/jobs/{job['id']}")
             assert job["state"] != "failed", job["error"]
+        return job["result"]
+
+    ocv, *dynamic = (
+        result_of(
+            server.call("POST", "/imports", files={"file": (name, (folder / name).read_bytes())})
+        )["session_id"]
+        for name in ("ocv_25c.csv", "hppc_25c.csv", "mixed1_25c.csv")
+    )
+    fit = {"id": "x", "chemistry": "li-ion", "ocv_session_id": ocv, "dynamic_session_ids": dynamic}
+    while not stop.is_set():
+        result_of(server.call("POST", "/fits", json=fit))
 
 
 def probe(server: Server, ids: list[str], seconds: float) -> tuple[list[float], list[float]]:

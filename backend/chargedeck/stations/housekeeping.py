@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from chargedeck.errors import ChargedeckError
+from chargedeck.stations.analysis.health import record_health
 from chargedeck.stations.recording import Progress
 from chargedeck.storage.store import Store
 
@@ -53,8 +54,6 @@ class Housekeeping:
         while True:
             session_id = await self._ended.get()
             try:
-                from chargedeck.stations.analysis.health import record_health
-
                 # A session without a battery, or with nothing to measure, is no fault.
                 with suppress(ChargedeckError):
                     record = await asyncio.to_thread(record_health, self._store, session_id)

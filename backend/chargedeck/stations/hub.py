@@ -31,6 +31,8 @@ log = logging.getLogger(__name__)
 
 # Samples that arrive within this time of the last batch share the next one's array work.
 BATCH_EVERY_S = 0.01
+# The writer's thread needs the interpreter for every row, and a busy loop would starve it.
+_GIVE_WAY_S = 0.025
 _NEWS_EVERY_S = 0.1
 _VIEWS_AT_ONCE = 10
 
@@ -172,7 +174,8 @@ class Hub:
             for station, _ in batch:
                 self.roster.changed(station)
             self.publisher.publish_news()
-            await asyncio.sleep(max(began + BATCH_EVERY_S - time.monotonic(), 0))
+            pause_s = began + BATCH_EVERY_S - time.monotonic()
+            await asyncio.sleep(max(pause_s, _GIVE_WAY_S if self.writer.is_late else 0))
 
     async def _publish_news(self) -> None:
         """News that no sample brings, such as a bridge that has left."""

@@ -62,6 +62,10 @@ class Writer:
         return 0.0 if self._busy_since is None else time.monotonic() - self._busy_since
 
     @property
+    def is_late(self) -> bool:
+        return self.stuck_for_s > COMMIT_EVERY_S
+
+    @property
     def trouble(self) -> str:
         return self.error or "the database does not answer"
 
