@@ -68,7 +68,8 @@ async def download_session(
     session = await asyncio.to_thread(context.store.sessions.get, session_id)
     url, file_type = context.settings.database_url, FILE_TYPES[query.format]
     chunks = context.jobs.stream(export_session, url, session_id, query.options())
-    return Download(chunks, file_stem(session) + file_type.ending, file_type.media_type)
+    stem = file_stem(session) + "-estimate" * bool(query.series)
+    return Download(chunks, stem + file_type.ending, file_type.media_type)
 
 
 @router.get("/export", response_class=StreamingResponse, responses=_documented("application/zip"))

@@ -11,11 +11,9 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from chargedeck.battery.cells.pack import PackSpec
-from chargedeck.battery.columns import Columns, cell_voltage_names
-from chargedeck.battery.estimators.offline import estimate_columns
+from chargedeck.battery.estimators.offline import check_log_suits, estimate_columns
 from chargedeck.battery.estimators.pack import PackEstimator
 from chargedeck.battery.summary import RunningSummary
-from chargedeck.errors import InvalidInputError
 from chargedeck.exchange.exporting.source import FORMAT_VERSION, memory_source
 from chargedeck.exchange.importing.log import Log, LogMapping
 from chargedeck.exchange.importing.reader import read_log
@@ -81,7 +79,7 @@ def import_log(
     carried = _carried(log)
     estimator = None
     if order.pack and "soc_percent" not in log.columns:
-        _check_fits(log.columns, order.pack)
+        check_log_suits(log.columns, order.pack)
         estimator = PackEstimator(order.pack)
     rows, summary = len(log.columns["time_s"]), RunningSummary()
     with open_store(database_url) as store, store.samples.stage() as staged:
@@ -106,21 +104,6 @@ def _carried(log: Log) -> _Carried:
     except ValidationError:
         log.warnings.append("Only the samples were read: the file's notes and events are unusable.")
         return _Carried()
-
-
-def _check_fits(columns: Columns, pack: PackSpec) -> None:
-    """An estimate against the wrong battery would look just as sure of itself."""
-    cells = len(cell_voltage_names(columns))
-    if cells and cells != pack.series:
-        raise InvalidInputError(
-            f"the log has {cells} cells and the battery {pack.series}; choose another, or none"
-        )
-    usual_v, limits = float(np.nanmedian(columns["voltage_v"])), pack.limits
-    if not 0.9 * limits.min_voltage_v <= usual_v <= 1.05 * limits.max_voltage_v:
-        raise InvalidInputError(
-            f"the log is at about {usual_v:.3g} V, and this battery works from "
-            f"{limits.min_voltage_v:.3g} to {limits.max_voltage_v:.3g} V; choose another, or none"
-        )
 
 
 def _new_session(

@@ -8,7 +8,6 @@ import {
   Button,
   Card,
   type Column,
-  dateTime,
   duration,
   Empty,
   isNumber,
@@ -25,7 +24,7 @@ import {
 } from "../../kit";
 import { IncrementalCapacity, Overlay } from "./CompareCharts";
 import { DownloadDialog } from "./DownloadDialog";
-import { amount, MAX_COMPARED, titleOf } from "./session";
+import { amount, MAX_COMPARED, useRecentSessions } from "./session";
 import "./history.css";
 
 type Comparison = Schemas["SessionComparison"];
@@ -81,19 +80,7 @@ function Chosen(props: {
   onChange: (ids: number[]) => void;
 }) {
   const { ids, onChange } = props;
-  const recent =
-    useLoad(
-      (signal) => ask(api.GET("/api/v1/sessions", { params: { query: { limit: 100 } }, signal })),
-      [],
-    ).data ?? [];
-  const options = recent
-    .filter(({ id }) => !ids.includes(id))
-    .map((session) => ({
-      value: session.id,
-      label: [titleOf(session), session.battery_name, dateTime(session.started_at)]
-        .filter(Boolean)
-        .join(" · "),
-    }));
+  const options = useRecentSessions(ids);
   return (
     <Card>
       <ul class="plain-list stack tight">

@@ -1,4 +1,4 @@
-import { useEffect, useMemo, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { useLocation } from "wouter-preact";
 import { TimeCharts } from "../../charts";
 import {
@@ -32,7 +32,7 @@ import "./history.css";
 /** A file may be dropped anywhere: one that missed its target would make the browser leave the page. */
 function useDrop(onFile: (file: File) => void): boolean {
   const [dragging, setDragging] = useState(false);
-  useEffect(() => {
+  useLayoutEffect(() => {
     function handle(event: DragEvent) {
       if (!event.dataTransfer?.types.includes("Files")) return;
       event.preventDefault();

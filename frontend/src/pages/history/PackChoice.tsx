@@ -11,7 +11,7 @@ export interface Pack {
 
 export function PackChoice(props: {
   label: string;
-  hint: string;
+  hint?: string;
   none: string;
   pack: Pack;
   onChange: (pack: Pack) => void;

@@ -9,6 +9,7 @@ import {
   ConfirmButton,
   count,
   dateTime,
+  ErrorNotice,
   EventList,
   LinkButton,
   Loaded,
@@ -22,6 +23,7 @@ import { DownloadDialog } from "./DownloadDialog";
 import { EditDialog } from "./EditDialog";
 import { AboutCard, Ending, StepsCard, SummaryCard } from "./SummaryCard";
 import { isOpen, type SessionDetail, StateBadges, Tags, titleOf } from "./session";
+import { ToolsCard, useEstimates } from "./ToolsCard";
 import "./history.css";
 
 const BACK = { href: "/history", label: "Back to the history" };
@@ -85,6 +87,7 @@ function Recorded(props: {
 }) {
   const { session, events, reload } = props;
   const open = isOpen(session);
+  const estimates = useEstimates(session);
   useEffect(() => {
     if (!open) return;
     const timer = setInterval(() => document.hidden || reload(), REFRESH_MS);
@@ -123,8 +126,16 @@ function Recorded(props: {
       <Ending session={session} events={events} />
       <SummaryCard session={session} />
       <Card>
-        <SessionCharts sessionId={session.id} name={titleOf(session)} events={events} live={live} />
+        <SessionCharts
+          sessionId={session.id}
+          name={titleOf(session)}
+          events={events}
+          live={live}
+          socSeries={estimates.data}
+        />
       </Card>
+      <ErrorNotice error={estimates.error} retry={estimates.reload} />
+      {!open && <ToolsCard session={session} reload={reload} />}
       <div class="grid">
         <AboutCard session={session} />
         <StepsCard session={session} />

@@ -1,6 +1,18 @@
 /** How sessions are named and described on every history page. */
 
-import { Badge, isNumber, type Maybe, quantity, type Schemas, type Tone, words } from "../../kit";
+import {
+  api,
+  ask,
+  Badge,
+  dateTime,
+  isNumber,
+  type Maybe,
+  quantity,
+  type Schemas,
+  type Tone,
+  useLoad,
+  words,
+} from "../../kit";
 
 export type Session = Schemas["SessionView"];
 export type SessionDetail = Schemas["SessionDetail"];
@@ -19,6 +31,26 @@ export const STATES: Record<Session["state"], Tone> = {
 export const titleOf = (session: Session) => session.name || `${session.kind_name} ${session.id}`;
 
 export const isOpen = ({ state }: Session) => state === "running" || state === "paused";
+
+/** Whether the session knows which cells it was measured on. */
+export const hasPack = (session: SessionDetail) =>
+  session.battery_id !== null || "battery" in session.details;
+
+/** The newest sessions, as options to choose from. */
+export function useRecentSessions(except: number[]) {
+  const load = useLoad(
+    (signal) => ask(api.GET("/api/v1/sessions", { params: { query: { limit: 200 } }, signal })),
+    [],
+  );
+  return (load.data ?? [])
+    .filter(({ id }) => !except.includes(id))
+    .map((session) => ({
+      value: session.id,
+      label: [titleOf(session), session.battery_name, dateTime(session.started_at)]
+        .filter(Boolean)
+        .join(" · "),
+    }));
+}
 
 export function StateBadges({ session }: { session: Session }) {
   return (
