@@ -77,11 +77,10 @@ def _charger_drifts_high(loop: Loop, rng: random.Random) -> None:
     loop.obey = obey
 
 
-def _cooling_fails(loop: Loop, rng: random.Random) -> None:
+def _enclosure_overheats(loop: Loop, rng: random.Random) -> None:
     cells = loop.plant.cells
-    cells.cooling_w_per_k *= 0.05
-    cells.ambient_c = max(cells.ambient_c, 38.0)
-    cells.heat_capacity_j_per_k *= rng.uniform(0.3, 1.0)
+    cells.cooling_w_per_k *= rng.uniform(0.3, 1.0)
+    cells.ambient_c = rng.uniform(42.0, 57.0)
 
 
 def _frost(loop: Loop, rng: random.Random) -> None:
@@ -104,7 +103,7 @@ FAULTS: dict[str, Callable[[Loop, random.Random], None]] = {
     "readings glitch": _readings_glitch,
     "charger ignores setpoints": _charger_ignores_setpoints,
     "charger drifts high": _charger_drifts_high,
-    "cooling fails": _cooling_fails,
+    "enclosure overheats": _enclosure_overheats,
     "frost": _frost,
     "cell leaks": _cell_leaks,
 }

@@ -46,6 +46,11 @@ def thresholds(settings: BalancingSettings, by_soc: bool) -> tuple[float, float]
     return settings.start_spread_v, settings.stop_spread_v
 
 
+def goal_of(stop: float, envelope: Envelope) -> float:
+    """A BMS decides for itself when to stop, so no overshoot can be asked of it."""
+    return stop * (1.0 if envelope.balancing_mode == "assist" else _OVERSHOOT)
+
+
 def floor_v(settings: BalancingSettings, envelope: Envelope) -> float:
     """Bleeding loses charge, so it stops well before a transfer must."""
     bleeds = envelope.can.balancer_topology == "passive"
@@ -132,7 +137,8 @@ class Balancer(Struct):
     ) -> Alarm | None:
         """`measured` says that `spread` is from this sample. It answers an alarm on giving up."""
         if self.stand == "level" and measured:
-            wanted = self.wants_start(settings, situation.eager)
+            eager = situation.eager or (self.engaged and situation.finishing)
+            wanted = self.wants_start(settings, eager)
             if self._start.holds(wanted, readings.time_s, _START_SAMPLES, 0.0):
                 self.begin(events)
             elif situation.finishing and self.engaged and not self.confirmed:
@@ -188,8 +194,7 @@ class Balancer(Struct):
     ) -> None:
         spread, now_s = self.spread, readings.time_s
         stop = thresholds(settings, spread.by_soc)[1]
-        # The BMS decides for itself when to stop, so there is no overshoot to ask of it.
-        goal = stop * (1.0 if envelope.balancing_mode == "assist" else _OVERSHOOT)
+        goal = goal_of(stop, envelope)
         close = spread.gap <= (goal if self.stand == "working" else (goal + stop) / 2)
         self.obstacle = self.last_command = None
         assists = envelope.balancing_mode == "assist"

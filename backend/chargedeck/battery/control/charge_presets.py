@@ -166,10 +166,7 @@ def bezier_taper(form: Form) -> list[Step]:
 
 def long_life(form: Form) -> list[Step]:
     target = form.number("soc_percent", "Stop at", 80, fixed_range(20, 95, "%"))
-    step = to_full(form, current(form), voltage(form), soc_percent=target)
-    if form.soc_percent is not None and form.soc_percent >= target and form.has("soc_percent"):
-        raise unsuitable(f"the battery is already at {form.soc_percent:.0f} %")
-    return [step]
+    return [to_full(form, current(form), voltage(form), soc_percent=target)]
 
 
 def storage(form: Form) -> list[Step]:

@@ -281,7 +281,7 @@ class Engine:
         stage = run.stage
         if unlevel and stage.regulation == "discharge":
             balancer.stand, balancer.finishing_s, balancer.worked_s = "level", 0.0, 0.0
-        words = describe(stage, self.envelope.can.max_load_current_a is not None)
+        words = describe(stage)
         self.say("step", f"Step {run.index + 1}. {words}", step=run.index + 1, reason=reason)
         goes_on = before.drives and before.charges == stage.charges and not before.period_s
         self.memory.protection.rearm()

@@ -61,7 +61,8 @@ def balance(
         memory.alarms.post(alarm, readings.time, events)
     if balancer.stand == "level" and finishing:
         unchecked = balancer.engaged and not balancer.confirmed
-        return unchecked or not measured or balancer.wants_start(settings.balancing, alone)
+        apart = balancer.wants_start(settings.balancing, alone or balancer.engaged)
+        return unchecked or apart or not measured
     return balancer.busy
 
 

@@ -36,7 +36,7 @@ def outputs_of(engine: Engine, last: Outputs) -> Outputs:
     charge = stage.charges and run.now.pulse_on and regulator.output_a > 0.0
     discharge = stage.regulation == "discharge"
     load_a = None
-    if discharge and can.max_load_current_a is not None:
+    if discharge and stage.current_a:
         highest_a = envelope.discharge_current.high.value
         load_a = quantised(regulator.current.value, can.current_step_a, highest_a)
     if can.discharge_switch and not can.load_switch and not memory.owns_discharge_switch:

@@ -81,8 +81,7 @@ def preview(
         notes.append("Time spent balancing comes on top.")
     if any(stage.period_s for stage in stages):
         notes.append("Pulses are drawn as their mean current.")
-    regulates = station.capabilities.max_load_current_a is not None
-    if not regulates and any(stage.regulation == "discharge" for stage in stages):
+    if any(stage.drives and not stage.current_a for stage in stages):
         notes.append("It assumes a load that draws about 0.2 C.")
 
     plain = [_plain(step, stage, envelope) for step, stage in zip(steps, stages, strict=True)]
@@ -104,7 +103,7 @@ def preview(
         complete=end_reason is not None,
         note=" ".join(notes) or None,
         steps=steps,
-        step_labels=[describe(stage, regulates) for stage in stages],
+        step_labels=[describe(stage) for stage in stages],
         time_s=time_s,
         voltage_v=voltage_v,
         current_a=current_a,

@@ -5,12 +5,11 @@ import math
 from msgspec.structs import asdict
 
 from chargedeck.battery.columns import Phase
-from chargedeck.battery.control.balancing import floor_v, thresholds
+from chargedeck.battery.control.balancing import floor_v, goal_of, thresholds
 from chargedeck.battery.control.decision import Decision
 from chargedeck.battery.control.engine import Engine
-from chargedeck.battery.control.envelope import Envelope, Range
+from chargedeck.battery.control.envelope import Range
 from chargedeck.battery.control.memory import Memory
-from chargedeck.battery.control.run import Run
 from chargedeck.battery.control.setpoints import ranges, settable_stage
 from chargedeck.battery.control.status import (
     AlarmStatus,
@@ -24,13 +23,9 @@ from chargedeck.battery.control.words import describe, millivolts
 _SETTLED_S = 1800.0
 
 
-def step_labels(run: Run, envelope: Envelope) -> list[str]:
-    return [describe(stage, envelope.can.max_load_current_a is not None) for stage in run.stages]
-
-
 def targets(memory: Memory) -> tuple[float | None, float | None]:
     stage = settable_stage(memory.run) if memory.run and memory.state != "idle" else None
-    return (stage.current_a, stage.voltage_v) if stage else (None, None)
+    return (stage.current_a or None, stage.voltage_v) if stage else (None, None)
 
 
 def alarms(memory: Memory) -> list[AlarmStatus]:
@@ -55,7 +50,7 @@ def status(engine: Engine, decision: Decision) -> ControlStatus:
         phase=decision.phase.label,
         program=run.kind if run else None,
         step=decision.step,
-        steps=step_labels(run, envelope) if run else [],
+        steps=[describe(stage) for stage in run.stages] if run else [],
         current_a=_setpoint(
             current_a,
             regulator.current.value,
@@ -164,7 +159,8 @@ def _time_left_s(engine: Engine) -> float | None:
         # While the highest cell is held, the pack takes just what the BMS bleeds from it.
         if balancer.finishing_s > _SETTLED_S:
             current_a = max(memory.readings.mean_current_a, envelope.idle_current_a)
-    stop, gap = thresholds(settings, balancer.spread.by_soc)[1], balancer.spread.gap
+    stop = goal_of(thresholds(settings, balancer.spread.by_soc)[1], envelope)
+    gap = balancer.spread.gap
     if envelope.balancing_mode == "enable" and not balancer.ledger.moved_ah:
         # Nothing says what it moves, but a self-running balancer closes the gap exponentially.
         if not 0.0 < gap < 0.95 * balancer.first_gap:

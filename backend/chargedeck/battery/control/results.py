@@ -66,11 +66,10 @@ class Notes(Struct):
 
 
 def result_of(run: Run, notes: Notes, envelope: Envelope, finished: bool) -> ProgramResult:
-    regulates = envelope.can.max_load_current_a is not None
     steps = [
         StepResult(
             step=record.step,
-            label=describe(run.stages[record.step - 1], regulates),
+            label=describe(run.stages[record.step - 1]),
             duration_s=record.duration_s,
             charge_ah=record.charge_ah,
             energy_wh=record.energy_wh,

@@ -45,7 +45,7 @@ def change_setpoints(engine: Engine, current_a: float | None, voltage_v: float |
         raise ConflictError(f"no program is running: {way_out} first", code="not-running")
     if stage is None:
         raise ConflictError("no step that is left has setpoints", code="not-running")
-    if current_a is not None and not stage.charges and envelope.can.max_load_current_a is None:
+    if current_a is not None and not stage.current_a:
         raise ConflictError("this station's load is only switched", code="unsuitable")
 
     for name, (value, unit) in changes.items():

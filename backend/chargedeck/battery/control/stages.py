@@ -31,6 +31,7 @@ class Stage(Struct, omit_defaults=True):
 
     regulation: Regulation
     label: str
+    # 0 for a load that is only switched.
     current_a: float = 0.0
     voltage_v: float = 0.0
     power_w: float = 0.0
@@ -228,11 +229,12 @@ def _plan_charge(stage: Stage, step: Step, envelope: Envelope, hold_c: float) ->
 def _plan_discharge(stage: Stage, step: Step, envelope: Envelope) -> None:
     limits = envelope.pack.limits
     current_a = in_amps("the current", step.current_a, step.current_c, envelope)
-    if current_a is not None and envelope.can.max_load_current_a is None:
+    if envelope.can.max_load_current_a is not None:
+        stage.current_a = _given_or(
+            "current_a", current_a, limits.discharge_current_a, envelope.discharge_current
+        )
+    elif current_a is not None:
         raise unsuitable("this station's load is only switched: leave out the discharge current")
-    stage.current_a = _given_or(
-        "current_a", current_a, limits.discharge_current_a, envelope.discharge_current
-    )
     end_v = step.voltage_v if step.until.voltage_v is None else step.until.voltage_v
     stage.voltage_v = _given_or(
         "until.voltage_v", end_v, limits.min_voltage_v, envelope.end_voltage

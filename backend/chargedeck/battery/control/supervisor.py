@@ -23,6 +23,7 @@ from chargedeck.battery.control.setpoints import change_setpoints
 from chargedeck.battery.control.settings import ControlSettings
 from chargedeck.battery.control.stages import plan_stages, unsuitable
 from chargedeck.battery.control.status import AlarmStatus, ControlStatus, ProgramResult
+from chargedeck.battery.control.words import describe
 from chargedeck.errors import ConflictError, InvalidInputError, NotFoundError
 from chargedeck_bridge.model import ALL_OFF, Outputs, Sample, StationInfo
 
@@ -101,7 +102,7 @@ class Supervisor:
         memory.frozen = FrozenCells()
         memory.balancer.restart()
         name = PRESETS[program.kind].name if program.kind in PRESETS else "A custom program"
-        engine.say("started", f"{name} started. {report.step_labels(run, envelope)[0]}")
+        engine.say("started", f"{name} started. {describe(stages[0])}")
         for item in needed:
             engine.say("risk-acknowledged", f"Acknowledged: {item.message}", risk=item.code)
         self._go(run)

@@ -28,7 +28,7 @@ def millivolts(volts: float) -> str:
     return f"{volts * 1000:.0f} mV"
 
 
-def describe(stage: Stage, load_regulates: bool) -> str:
+def describe(stage: Stage) -> str:
     amps, volts = f"{stage.current_a:.3g} A", f"{stage.voltage_v:.4g} V"
     action = {
         "current": f"Charge at {amps}",
@@ -37,7 +37,7 @@ def describe(stage: Stage, load_regulates: bool) -> str:
         "temperature": f"Charge at {stage.temperature_c:g} °C, with at most {amps},",
         "pulse": f"Pulse {amps} for {stage.duty:.0%} of every {duration(stage.period_s)}",
         "taper": f"Charge at {amps}, tapering from {stage.taper_from_v:.4g} V to {volts},",
-        "discharge": f"Discharge at {amps}" if load_regulates else "Discharge",
+        "discharge": f"Discharge at {amps}" if stage.current_a else "Discharge",
         "rest": "Rest",
         "balance": "Balance",
     }[stage.regulation]
