@@ -206,7 +206,8 @@ class Commander:
 
     def _order(self, device: Device, force: bool) -> None:
         wanted = self._guard.outputs
-        if self._mosfet is not None and not (self._mosfet and wanted.charge_switch is not None):
+        backstop = self._mosfet is not None and self._holder("charge_switch") == device.name
+        if backstop:
             wanted = replace(wanted, charge_switch=self._mosfet)
         fields: dict[str, Any] = {
             key: getattr(wanted, key)
@@ -222,18 +223,22 @@ class Commander:
         unfinished = old.force and device in self._waiting_since and not is_live(share)
         if is_live(share):
             device.hold(self._guard.expires_at)
-        device.command(share, force or unfinished)
+        device.command(share, force or unfinished, insist=backstop)
         if force or is_live(share) or is_live(old.outputs):
             self._waiting_since.setdefault(device, self._clock())
 
     def _needs(self) -> dict[Device, int]:
         needs = {}
         for device in self._devices:
-            order, report = device.order, self._reports.get(device)
-            done = report and report.order == order.number and report.outcome != "retrying"
-            if not done and (device in self._waiting_since or sets_switches(order.outputs)):
+            order = device.order
+            switching = sets_switches(order.outputs) and not order.insist
+            if not self._is_done(device) and (device in self._waiting_since or switching):
                 needs[device] = order.number
         return needs
+
+    def _is_done(self, device: Device) -> bool:
+        report = self._reports.get(device)
+        return bool(report and report.order == device.order.number and report.outcome != "retrying")
 
     def _give_up_waiting(self) -> None:
         guard, lease_s = self._guard, self._config.lease_s
@@ -266,7 +271,9 @@ class Commander:
         if self._mosfet is False:
             return not overdue
         report = self._reports.get(bms)
-        if overdue and report and report.reading and report.reading.charge_enabled:
+        if overdue and (
+            self._mosfet or (report and report.reading and report.reading.charge_enabled)
+        ):
             log.warning("%s: opening the charge MOSFET of %s", self._config.id, bms.name)
             return False
-        return None if self._guard.outputs.charge_switch is not None else self._mosfet
+        return None if self._is_done(bms) else self._mosfet

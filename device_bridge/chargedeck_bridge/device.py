@@ -25,11 +25,15 @@ _SWITCH_ATTEMPTS = 3
 
 
 class Order(NamedTuple):
-    """A device's share of the outputs. `force` also switches off what we never switched on."""
+    """A device's share of the outputs. `force` also switches off what we never switched on.
+
+    A switch that needs no lease is given up after a few tries, unless the order says `insist`.
+    """
 
     number: int
     outputs: Outputs
     force: bool = False
+    insist: bool = False
 
 
 class Report(NamedTuple):
@@ -87,8 +91,8 @@ class Device:
         """An earlier bridge left a load on through this device. Call it before the port starts."""
         self._actuator.owned.add("load")
 
-    def command(self, outputs: Outputs, force: bool = False) -> None:
-        self.order = Order(self.order.number + 1, outputs, force)
+    def command(self, outputs: Outputs, force: bool = False, insist: bool = False) -> None:
+        self.order = Order(self.order.number + 1, outputs, force, insist)
         self.wake()
 
     def hold(self, until: float) -> None:
@@ -181,7 +185,7 @@ class Device:
         try:
             self._actuator.switch_off(driver, info.capabilities, order.outputs, order.force)
             self._actuator.switch_on(driver, info.capabilities, order.outputs, proceed)
-            if self._attempts < _SWITCH_ATTEMPTS:
+            if order.insist or self._attempts < _SWITCH_ATTEMPTS:
                 self._actuator.set_switches(driver, order.outputs, self._last)
         except _OvertakenError:
             if _cuts(order.outputs, self.order.outputs):
@@ -206,7 +210,7 @@ class Device:
         powered = order.force or is_live(order.outputs) or self._actuator.owned
         if not failed:
             self._outcome = "taken"
-        elif powered or self._attempts < _SWITCH_ATTEMPTS:
+        elif powered or order.insist or self._attempts < _SWITCH_ATTEMPTS:
             self._outcome = "retrying"
         else:
             self._outcome = "abandoned"

@@ -340,3 +340,12 @@ def test_a_charger_that_can_only_be_watched_is_never_called_off(monkeypatch):
     rig.bench.advance(1)
     rig.bench.faults.cell_voltages_v = {1: 4.3}
     assert (rig.run(3).last.output_on, rig.last.latch) == (True, None)
+
+
+def test_the_backstop_is_undone_even_if_the_bms_is_away_at_that_moment(rig):
+    rig.charging().cables["riden"].plugged = False
+    rig.seconds_until(lambda: not rig.bench.bms.charge_allowed)
+    rig.cables["riden"].plugged, rig.cables["jbd"].muted = True, True
+    assert rig.run(20).stop().run(0.5).last.applied == 2
+    rig.cables["jbd"].muted = False
+    assert rig.run(1).last.charge_enabled
