@@ -13,8 +13,10 @@ from chargedeck.api import access, problems
 from chargedeck.api.context import Context, Settings
 from chargedeck.api.jobs import Jobs
 from chargedeck.api.pages import Pages
+from chargedeck.api.routes import metrics
 from chargedeck.api.routes.health import VERSION
 from chargedeck.api.schemas.stations import OverviewMessage, StationMessage, Subscribe
+from chargedeck.integrations.manager import Integrations
 from chargedeck.stations.hub import Hub
 from chargedeck.storage import open_store
 
@@ -24,6 +26,8 @@ ROUTE_MODULES = (
     "health",
     "stations",
     "batteries",
+    "cells",
+    "estimates",
     "programs",
     "balancers",
     "exports",
@@ -31,6 +35,7 @@ ROUTE_MODULES = (
     "sessions",
     "imports",
     "jobs",
+    "integrations",
     "live",
     "bridge",
 )
@@ -47,8 +52,9 @@ async def running(app: FastAPI) -> AsyncIterator[None]:
     settings: Settings = app.state.settings
     with await asyncio.to_thread(open_store, settings.database_url) as store:
         hub, jobs = Hub(store, settings.nats_url, settings.retention_days), Jobs()
-        app.state.context = Context(settings, store, hub, jobs)
-        async with hub.running():
+        integrations = Integrations(hub, store, settings.nats_url is not None, settings.demo)
+        app.state.context = Context(settings, store, hub, jobs, integrations)
+        async with hub.running(), integrations.running():
             try:
                 yield
             finally:
@@ -88,6 +94,7 @@ def create_app(settings: Settings | None) -> FastAPI:
     for name in ROUTE_MODULES:
         router = import_module(f"chargedeck.api.routes.{name}").router
         app.include_router(router, prefix=PREFIX, responses=problems.DOCUMENTED)
+    app.include_router(metrics.router, responses=problems.DOCUMENTED)
     app.router.default = Pages()
     return app
 

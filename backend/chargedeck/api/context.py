@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from chargedeck.api.jobs import Jobs
+from chargedeck.integrations.manager import Integrations
 from chargedeck.stations.hub import Hub
 from chargedeck.storage import Store
 
@@ -27,3 +28,4 @@ class Context:
     store: Store
     hub: Hub
     jobs: Jobs
+    integrations: Integrations

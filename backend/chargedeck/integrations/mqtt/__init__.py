@@ -1,0 +1,1 @@
+"""Stations on an MQTT broker, and in Home Assistant."""
