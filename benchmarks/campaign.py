@@ -35,7 +35,7 @@ from chargedeck.errors import ChargedeckError
 from chargedeck_bridge.guard import Guard
 from chargedeck_bridge.model import Limits
 
-PROTECTIONS = ("cell-voltage", "temperature", "lease")
+PROTECTIONS = ("cell-voltage", "temperature", "guard")
 _CELLS = ["generic-li-ion"] * 4 + ["generic-lfp"] * 3 + ["generic-nimh", "generic-lead-acid"]
 _BALANCERS = (None, None, balancers.Passive, balancers.CellToCell, balancers.CellToPack)
 _BALANCERS += (balancers.PackToCell, balancers.SwitchedCapacitor)
@@ -184,7 +184,7 @@ def removed(protection: str | None) -> Iterator[None]:
             (engine, "rules", lacking("overtemperature", "temperature-rise")),
             (Protection, "hold_changes", lambda *_: False),
         ],
-        "lease": [(Guard, "tick", lambda _: None), (Guard, "_judge", lambda *_: None)],
+        "guard": [(Guard, "tick", lambda _: None), (Guard, "_judge", lambda *_: None)],
     }
     with ExitStack() as stack:
         for target, name, stand_in in patches[protection]:

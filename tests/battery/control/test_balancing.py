@@ -101,6 +101,8 @@ def test_resistive_pack_ends_under_20_millivolts(kind, base_v, current):
     assert (loop.ended.ended, loop.alarm_codes) == ("finished", [])
     assert rested_spread_v(loop) < 0.020
     assert loop.highest_cell_v < 4.225
+    told = [event.code for event in loop.events if event.kind == "balancing"]
+    assert told == ["balancing-started", "balancing-ended"] * (len(told) // 2)
 
 
 def test_hysteresis_and_live_thresholds():

@@ -17,7 +17,7 @@ def test_no_cell_passes_its_limits(first_seed):
 
 @pytest.mark.parametrize(
     ("protection", "fault"),
-    [("cell-voltage", "none"), ("temperature", "enclosure overheats"), ("lease", "server dies")],
+    [("cell-voltage", "none"), ("temperature", "enclosure overheats"), ("guard", "server dies")],
 )
 def test_campaign_fails_without_a_protection(protection, fault):
     with removed(protection):

@@ -78,6 +78,7 @@ class Balancer(Struct):
     # How far the balancing current pulls its source's reading down.
     _sag_v: float | None = None
     _source_v: float = 0.0
+    _announced: bool = False
     _burst_left: int = 0
     _settling_since_s: float = 0.0
     _start: Debounce = field(default_factory=Debounce)
@@ -94,6 +95,7 @@ class Balancer(Struct):
     def restart(self) -> None:
         self.halt()
         self.stand, self.engaged, self.worked_s, self.finishing_s = "level", False, 0.0, 0.0
+        self._announced = False
         self.ledger.restart()
 
     def halt(self) -> None:
@@ -117,9 +119,10 @@ class Balancer(Struct):
     def begin(self, events: list[ControlEvent]) -> None:
         if not self.engaged:
             self.first_gap = self.spread.gap
+        if not self._announced:
             message = f"Balancing began: the cells are {self.gap_words()} apart"
             events.append(ControlEvent("balancing", "info", "balancing-started", message))
-        self.stand, self.engaged = "working", True
+        self.stand, self.engaged, self._announced = "working", True, True
 
     def gap_words(self) -> str:
         spread = self.spread
@@ -181,8 +184,10 @@ class Balancer(Struct):
     def _become_level(self, events: list[ControlEvent]) -> None:
         self.halt()
         self.stand = "level"
-        message = f"Balancing ended: the cells are {self.gap_words()} apart"
-        events.append(ControlEvent("balancing", "info", "balancing-ended", message))
+        if self._announced:
+            message = f"Balancing ended: the cells are {self.gap_words()} apart"
+            events.append(ControlEvent("balancing", "info", "balancing-ended", message))
+        self._announced = False
 
     def _decide(
         self,
@@ -209,7 +214,8 @@ class Balancer(Struct):
             if self._calm.holds(calm, now_s, _SETTLE_SAMPLES, _SETTLE_S) or overdue:
                 self._become_level(events)
             return
-        self.stand, self._calm.count = "working", 0
+        self.begin(events)
+        self._calm.count = 0
         if assists:
             return
         if unclear:
