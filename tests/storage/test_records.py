@@ -143,7 +143,6 @@ def test_events_and_the_audit_trail_are_filtered(store):
 
     assert times(session_id=1, start_s=1, end_s=2) == [1, 2]
     assert times(station_id="a", newest_first=True, limit=2) == [4, 3]
-    assert times(after_id=4) == [4, None]
 
     for actor in ("ada", "bo", "ada"):
         store.audit.add(AuditEntry(time=1, actor=actor, action="stop", target="a"))

@@ -51,7 +51,6 @@ def test_columns_may_come_and_go(store):
 
 def test_a_range_includes_its_ends_wherever_they_are_stored(store):
     session = new_session(store)
-    assert store.samples.span_s(session) is None
     assert_same(store.samples.read(session), {"time_s": []})
     record(store, session, ramp(0, 11_000))
     store.maintain()
@@ -59,7 +58,6 @@ def test_a_range_includes_its_ends_wherever_they_are_stored(store):
         assert_same(store.samples.read(session, None, start_s, end_s), ramp(start_s, end_s + 1))
     nothing = store.samples.read(session, ["other"], 20_000)
     assert_same(nothing, {"time_s": [], "other": []})
-    assert store.samples.span_s(session) == (0, 10_999)
 
 
 def test_a_reader_gets_each_row_once_while_rows_are_added_and_compacted(store):
@@ -146,7 +144,6 @@ def test_an_import_takes_chunks_of_any_size_and_repeated_times(store):
     chunks = [{"time_s": part} for part in np.split(time_s, [1, 1, 900, 4000])]
     session = imported(store, *chunks)
     assert_same(store.samples.read(session), {"time_s": time_s})
-    assert store.samples.span_s(session) == (time_s[0], time_s[-1])
 
 
 @pytest.mark.parametrize(

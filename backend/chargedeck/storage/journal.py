@@ -31,7 +31,6 @@ class Events(Repository[Event]):
         station_id: str | None = None,
         start_s: float | None = None,
         end_s: float | None = None,
-        after_id: int | None = None,
         limit: int | None = None,
         newest_first: bool = False,
     ) -> list[Event]:
@@ -46,8 +45,6 @@ class Events(Repository[Event]):
             query = query.where(column.time_s >= start_s)
         if end_s is not None:
             query = query.where(column.time_s <= end_s)
-        if after_id is not None:
-            query = query.where(column.id > after_id)
         return self._list(query.limit(limit))
 
 

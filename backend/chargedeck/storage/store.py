@@ -4,8 +4,6 @@ import threading
 from collections.abc import Iterable
 from typing import Self
 
-from sqlalchemy import select
-
 from chargedeck.storage import tables
 from chargedeck.storage.accounts import Tokens, Users
 from chargedeck.storage.batteries import Batteries
@@ -57,10 +55,6 @@ class Store:
         from a background thread; it returns early once `stop` is set.
         """
         maintain(self._database, retention_days, stop)
-
-    def ping(self) -> None:
-        with self._database.read() as connection:
-            connection.execute(select(tables.settings.c.key).limit(1)).all()
 
     def close(self) -> None:
         self._database.close()

@@ -20,7 +20,7 @@ from tests.api.access.clients import (
 RANKS = ["viewer", "operator", "admin"]
 # The policy, stated apart from the routes. A new route that departs from it must be named here.
 OPEN = re.compile(r"/api/v1/(health|openapi\.json|auth/(me|login|logout|setup))")
-FOR_ADMINS = re.compile(r"/api/v1/(users|tokens|audit)\b.*")
+FOR_ADMINS = re.compile(r"/api/v1/(users|tokens|audit|integrations)\b.*")
 VIEWERS_MAY_POST = re.compile(r".*/(auth/password|balancer-comparison|(?<!imports/)preview)")
 
 

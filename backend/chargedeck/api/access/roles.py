@@ -21,7 +21,7 @@ async def whoever(connection: HTTPConnection) -> Principal | None:
 class Requires(SecurityBase):
     """As a security scheme, it also marks the route in the OpenAPI schema."""
 
-    model = HTTPBearer(description="A token from the Access page. Browsers use their login.")
+    model = HTTPBearer(description="A token from `POST /tokens`. Browsers use their login.")
     scheme_name = "token"
 
     def __init__(self, role: Role) -> None:

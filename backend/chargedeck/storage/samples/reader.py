@@ -77,16 +77,6 @@ class SeriesReader:
     def chunks(self) -> Iterator[Columns]:
         return map(unnumbered, self._pieces(SAMPLE_LEVEL, 0, self._series.row_count))
 
-    def span_s(self) -> tuple[float, float] | None:
-        if not (row_count := self._series.row_count):
-            return None
-        first = next(self._pieces(SAMPLE_LEVEL, 0, 1))
-        # The tail can only be entered where an entry starts, so it is read from its beginning.
-        *_, last = self._pieces(
-            SAMPLE_LEVEL, min(self._series.compacted_rows, row_count - 1), row_count
-        )
-        return float(first[TIME][0]), float(last[TIME][-1])
-
     def thinned(self, max_points: int) -> Thinned:
         """Summaries stand in for the blocks that lie wholly in the range. Its ragged ends are
         read as samples, so that no peak leaks in or out.

@@ -30,10 +30,6 @@ class Samples:
     def names(self, session_id: int, *, series: str = RECORDING) -> list[str]:
         return list(self._find(session_id, series).names)
 
-    def span_s(self, session_id: int, *, series: str = RECORDING) -> tuple[float, float] | None:
-        """The first and last sample's `time_s`, or None if there is no sample."""
-        return SeriesReader(self._database, self._find(session_id, series), (), None, None).span_s()
-
     def chunks(
         self,
         session_id: int,
