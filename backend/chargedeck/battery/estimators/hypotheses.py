@@ -9,12 +9,14 @@ import numpy as np
 from chargedeck.battery.columns import Array
 
 COUNT = 9
+# A long string has fewer for each cell, to bound its memory and time.
+LONG_STRING_COUNT = 5
+_LONG_STRING_CELLS = 8
 MEAN, NOTES = -2, -1
 LOG_WEIGHT = 0
 # No hypothesis is ever ruled out for good: the model may have been wrong for a while.
 _LEAST_LOG_WEIGHT = -30.0
 GRID = np.linspace(0.0, 1.0, 401)
-_QUANTILES = (np.arange(COUNT) + 0.5) / COUNT
 
 
 def weights(state: Array) -> Array:
@@ -49,12 +51,14 @@ def split(state: Array, log_likelihood: Array | float = 0.0) -> Array:
     log_density = log_likelihood - (GRID - soc) ** 2 / (2 * variance)
     density = np.exp(log_density - log_density.max(axis=-1, keepdims=True)) + 1e-12
     below = (np.cumsum(density, axis=-1) - density / 2) / density.sum(axis=-1, keepdims=True)
-    centres = np.array([np.interp(_QUANTILES, cell, GRID) for cell in below])
+    count = COUNT if len(state) < _LONG_STRING_CELLS else LONG_STRING_COUNT
+    quantiles = (np.arange(count) + 0.5) / count
+    centres = np.array([np.interp(quantiles, cell, GRID) for cell in below])
     widths = np.maximum(0.6 * np.gradient(centres, axis=-1), GRID[1])
 
     # The other states follow the state of charge as far as they are correlated with it.
     follow = state[:, :, 0, :] / variance[..., None]
-    spread = np.repeat(state, COUNT, axis=1)
+    spread = np.repeat(state, count, axis=1)
     spread[..., MEAN, :] += follow * (centres - soc)[..., None]
     narrowing = (widths**2 - variance)[..., None, None]
     spread[..., :MEAN, :] += narrowing * follow[..., :, None] * follow[..., None, :]

@@ -6,7 +6,7 @@ happened before the start. While a cell's state of charge is in doubt, several f
 by side.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -35,8 +35,10 @@ _OUTLIER = 3.0
 # The likelihood's -½·log(variance), discounted: the stated noise is a bound on the model's error
 # rather than its scatter, so a tighter bound is only weak evidence.
 _TIGHTNESS = 0.2
+_UNFITTED_TIGHTNESS = 0.05
 # A hypothesis loses one unit of log-likelihood for this much charge beyond empty or full.
 _OVERRUN_SOC = 0.005
+_FULL_VARIANCE = 0.001**2
 # The first voltage places the hypotheses and then corrects them, so the placing allows more error.
 _LENIENCE = 3.0
 
@@ -80,10 +82,14 @@ class Kalman(Method):
         soc = mean[..., SOC]
         apart = state[..., MEAN, SOC] - soc[..., None]
         variance = np.vecdot(weight, state[..., SOC, SOC] + apart**2) + self.tuning.full_soc**2
+        if not model.fitted_curve:
+            variance += (self.tuning.unfitted_empty_soc * (1 - soc)) ** 2
         r0_ohm = model.r0_ohm(soc, frame.temperature_c[..., 0]) * (1 + mean[..., R0])
         return Belief(soc, np.sqrt(variance), r0_ohm, mean[..., OFFSET])
 
-    def regroup(self, state: Array, soc_std: float) -> Array:
+    def regroup(self, model: CellModel, state: Array, soc_std: float) -> Array:
+        # A typical curve has no detail that would tell near hypotheses apart.
+        soc_std /= 1.0 if model.fitted_curve else 2.5
         if state.shape[1] > 1:
             return hypotheses.merge(state) if soc_std < _MERGE_UNDER_STD else state
         return hypotheses.split(state) if soc_std > _SPLIT_OVER_STD else state
@@ -107,13 +113,15 @@ class Kalman(Method):
 
     def _first_look(self, model: CellModel, frame: Frame, state: Array) -> Array:
         """(cells, GRID): how well each state of charge explains one voltage, judged leniently."""
-        everywhere = np.repeat(state, len(hypotheses.GRID), axis=2)
+        everywhere = np.repeat(state[:, :1], len(hypotheses.GRID), axis=2)
         everywhere[..., MEAN, SOC] = hypotheses.GRID
         everywhere[..., SOC, SOC] = hypotheses.GRID[1] ** 2
-        error_v, slopes, noise = self._compare(model, frame, everywhere)
+        # The cells differ only in their voltage, so the model is run for the first.
+        first = Frame(*(getattr(frame, part.name)[:, :1] for part in fields(frame)))
+        modelled_v, slopes, noise = self._expect(model, first, everywhere)
         shared = np.vecdot(everywhere[..., :MEAN, :], slopes[..., None, :])
         variance = _LENIENCE * (np.vecdot(slopes, shared) + noise)
-        return np.nan_to_num(-(error_v[0] ** 2) / (2 * variance[0]))
+        return np.nan_to_num(-((frame.voltage_v - modelled_v) ** 2) / (2 * variance))[0]
 
     def _predict(self, model: CellModel, frame: Frame, state: Array) -> None:
         tuning = self.tuning
@@ -154,8 +162,8 @@ class Kalman(Method):
             forgotten = (frame.blind_s > 0) & (frame.known_s < frame.duration_s)
             self._forget_the_past(model, frame, state, np.broadcast_to(forgotten, state.shape[:3]))
 
-    def _compare(self, model: CellModel, frame: Frame, state: Array) -> tuple[Array, Array, Array]:
-        """The voltage's error, its slope by each state, and the variance that no state explains."""
+    def _expect(self, model: CellModel, frame: Frame, state: Array) -> tuple[Array, Array, Array]:
+        """The voltage, its slope by each state, and the variance that no state explains."""
         tuning, capacity_ah = self.tuning, model.profile.capacity_ah
         mean = state[..., MEAN, :]
         soc = mean[..., SOC] - frame.since_reading_soc
@@ -203,10 +211,11 @@ class Kalman(Method):
             + (terms.load_error * pairs_v) ** 2
             + (tuning.noise_lead_s / 3600 / capacity_ah * slope_v * lagged_a[..., 1]) ** 2
         )
-        return frame.voltage_v - modelled_v, slopes, noise
+        return modelled_v, slopes, noise
 
     def _correct(self, model: CellModel, frame: Frame, state: Array) -> None:
-        error_v, slopes, noise = self._compare(model, frame, state)
+        modelled_v, slopes, noise = self._expect(model, frame, state)
+        error_v = frame.voltage_v - modelled_v
         read = np.isfinite(error_v)
         if not read.all():
             error_v = np.where(read, error_v, 0.0)
@@ -227,7 +236,8 @@ class Kalman(Method):
         held = np.minimum(np.maximum(mean, _LOWEST), _HIGHEST)
         if state.shape[2] > 1:
             # Student's t, so that one wild reading cannot decide between hypotheses.
-            fit = -2.5 * np.log1p(surprise / 4) - _TIGHTNESS * np.log(variance)
+            tightness = _TIGHTNESS if model.fitted_curve else _UNFITTED_TIGHTNESS
+            fit = -2.5 * np.log1p(surprise / 4) - tightness * np.log(variance)
             worth = np.minimum(frame.duration_s / self.tuning.evidence_s + 0.02, 1.0)
             overrun = np.abs(mean[..., SOC] - held[..., SOC]) / _OVERRUN_SOC
             hypotheses.reweigh(state, fit * read * worth - overrun)
@@ -246,7 +256,11 @@ class Kalman(Method):
             )
         if (full := is_full(model, frame)).any():
             variance = state[..., SOC, SOC]
-            _pin(state, SOC, 1.0, full * variance / (variance + (tuning.full_soc / 2) ** 2))
+            _pin(state, SOC, 1.0, full * variance / (variance + tuning.tail_soc**2))
+            # From here on full is a definition: the tail that still flows must teach nothing.
+            full = np.broadcast_to(full, state.shape[:3])
+            state[full, SOC, :] = state[full, :MEAN, SOC] = 0.0
+            state[full, SOC, SOC], state[full, MEAN, SOC] = _FULL_VARIANCE, 1.0
 
 
 def _doubt_r0(frame: Frame, error_v: Array, ohmic_v: Array, surprise: Array) -> Array:

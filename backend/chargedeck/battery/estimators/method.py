@@ -43,7 +43,7 @@ class Method(ABC):
     def believe(self, model: CellModel, frame: Frame, state: Array) -> Belief:
         return Belief(state[:, :, 0, 0])
 
-    def regroup(self, state: Array, soc_std: float) -> Array:
+    def regroup(self, model: CellModel, state: Array, soc_std: float) -> Array:
         """One pack's state with as many hypotheses as its most doubtful cell needs."""
         return state
 

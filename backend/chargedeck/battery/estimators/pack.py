@@ -36,6 +36,7 @@ METHODS: Mapping[str, Method] = {
     "adaptive": Adaptive(),
 }
 SNAPSHOT_VERSION = 1
+_SAME_CAPACITY = 0.03
 
 
 @dataclass
@@ -50,7 +51,7 @@ class _Track:
 class _Snapshot(msgspec.Struct):
     version: int
     cell: str
-    series: int
+    capacities_ah: tuple[float, ...]
     history: History
     # The open window's count.
     charge_as: float
@@ -95,6 +96,7 @@ class PackEstimator:
         """The first half of a step. If it returns True, `correct_many` must follow."""
         complete = self.window.take(sample)
         if self._chosen.state is None:
+            # Start at once, as soon as there is something to start from.
             return bool(self.window.voltages_v) or self._guess_soc is not None or complete
         return complete
 
@@ -127,7 +129,7 @@ class PackEstimator:
         snapshot = _Snapshot(
             version=SNAPSHOT_VERSION,
             cell=self.pack.profile.id,
-            series=self.pack.series,
+            capacities_ah=self._capacities_ah,
             history=self.window.history,
             charge_as=self.window.charge_as,
             duration_s=self.window.duration_s,
@@ -159,16 +161,17 @@ class PackEstimator:
         except (ValueError, KeyError):
             return False
         expected = (SNAPSHOT_VERSION, self.pack.profile.id, self.pack.series)
-        if (saved.version, saved.cell, saved.series) != expected:
+        if (saved.version, saved.cell, len(saved.capacities_ah)) != expected:
             return False
-        self._tracks |= restored
-        self._chosen = self._tracks[self.estimator]
+        # What was counted against another capacity is only a guess.
+        if np.allclose(saved.capacities_ah, self._capacities_ah, rtol=_SAME_CAPACITY):
+            self._tracks |= restored
+            self._chosen = self._tracks[self.estimator]
         self.window.history = saved.history
         self.window.charge_as, self.window.duration_s = saved.charge_as, saved.duration_s
-        # A newly chosen estimator takes over from what the stored ones believed.
-        for summary in saved.summaries.values():
-            self._guess_soc = summary.soc_percent_after(0.0) / 100
-            break
+        if chosen := next(iter(saved.summaries.values()), None):
+            # An estimator that has no state takes over from what was believed.
+            self._guess_soc = chosen.soc_percent_after(0.0) / 100
         return True
 
 
@@ -211,7 +214,8 @@ def _correct_alike(model: CellModel, estimators: list[PackEstimator]) -> None:
         belief: Belief = method.believe(model, part, states)
         summaries = summarise(model, belief, capacities_ah[batch.packs], parallel[batch.packs])
         for track, state, summary in zip(batch.tracks, states, summaries, strict=True):
-            track.state, track.summary = method.regroup(state.copy(), summary.widest_std), summary
+            track.state = method.regroup(model, state.copy(), summary.widest_std)
+            track.summary = summary
 
     batches: dict[tuple[int, int], _Batch] = defaultdict(_Batch)
     for index, estimator in enumerate(estimators):

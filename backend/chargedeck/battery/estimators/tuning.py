@@ -6,9 +6,9 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tuning:
     # The start.
-    guess_soc: float = 0.6
+    guess_soc: float = 0.7
     # The current before it, for a cell found at rest and for one found under load.
-    earlier_resting_c_rate: float = 0.1
+    earlier_resting_c_rate: float = 0.12
     earlier_c_rate: float = 0.3
 
     # The current sensor.
@@ -22,7 +22,7 @@ class Tuning:
     blind_c_rate: float = 0.5
 
     # The cell against its profile, as shares.
-    fitted_capacity: float = 0.015
+    fitted_capacity: float = 0.012
     unfitted_capacity: float = 0.08
     fitted_resistance: float = 0.2
     unfitted_resistance: float = 0.5
@@ -46,9 +46,13 @@ class Tuning:
     evidence_s: float = 80.0
 
     # A lasting error beyond this many deviations means that the cell is not as assumed.
-    lost_beyond: float = 2.0
+    lost_beyond: float = 2.25
     lost_soc: float = 0.003
     lost_capacity: float = 0.3
 
     # How exactly "full", and so any state of charge, is defined.
     full_soc: float = 0.004
+    # Makers draw "empty" anywhere from 2.5 to 3.0 V, and a typical curve cannot know where.
+    unfitted_empty_soc: float = 0.05
+    # What may still be missing when a cell is first found full.
+    tail_soc: float = 0.015
