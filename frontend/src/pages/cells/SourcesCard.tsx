@@ -1,0 +1,175 @@
+import { useRef, useState } from "preact/hooks";
+import { Link } from "wouter-preact";
+import { asApiError } from "../../api/client";
+import {
+  Button,
+  Card,
+  duration,
+  ErrorNotice,
+  JobProgress,
+  LinkButton,
+  Notice,
+  Progress,
+  type Schemas,
+  Segmented,
+  SelectField,
+  upload,
+  useAction,
+  useJob,
+} from "../../kit";
+import { DropZone } from "../../kit/DropZone";
+import { formOf, MAX_FILE_MB } from "../history/logFile";
+import { Warnings } from "../history/SummaryCard";
+import { amount, movedAh, titleOf, useRecentSessions } from "../history/session";
+import { loadSession, type Source, withSession, withUse } from "./sources";
+
+type Change = (update: (sources: Source[]) => Source[]) => void;
+
+const USES = [
+  { value: "slow", label: "Slow discharge" },
+  { value: "dynamic", label: "Pulses or drive cycle" },
+] as const;
+
+/** Imports files one after another, including those that are dropped meanwhile. */
+function useImports(onSession: (id: number) => Promise<void>) {
+  const queue = useRef(Promise.resolve());
+  const [current, setCurrent] = useState<{ name: string; sent: number }>();
+  const [refusals, setRefusals] = useState<{ name: string; reason: string }[]>([]);
+  const [warnings, setWarnings] = useState<Record<number, string[]>>({});
+  const { job, follow } = useJob();
+
+  async function importFile(file: File) {
+    const { name } = file;
+    setCurrent({ name, sent: 0 });
+    try {
+      if (file.size > MAX_FILE_MB * 1e6) throw new Error(`it is over ${MAX_FILE_MB} MB; split it`);
+      const form = formOf(file, name, {
+        timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
+      });
+      const started = await upload<Schemas["Job"]>("/api/v1/imports", form, (sent) =>
+        setCurrent({ name, sent }),
+      );
+      const done = await follow<{ session_id: number; warnings: string[] }>(started);
+      setWarnings((old) => ({ ...old, [done.session_id]: done.warnings }));
+      await onSession(done.session_id);
+    } catch (error) {
+      setRefusals((old) => [...old, { name, reason: asApiError(error).message }]);
+    }
+    setCurrent(undefined);
+  }
+
+  function add(files: File[]) {
+    setRefusals([]);
+    for (const file of files) queue.current = queue.current.then(() => importFile(file));
+  }
+  return { add, current, job, refusals, warnings };
+}
+
+function SourceRow(props: { source: Source; warnings: string[]; onChange: Change }) {
+  const { source, onChange } = props;
+  const { id, summary } = source.session;
+  const title = titleOf(source.session);
+  const moved = (value: number | null | undefined) => amount(value, "Ah", movedAh(summary));
+  return (
+    <li class="stack tight">
+      <div class="row spread">
+        <div class="cell-source">
+          <Link href={`/sessions/${id}`}>{title}</Link>
+          <div class="small muted">
+            {duration(summary.duration_s)}, {moved(summary.discharged_ah)} out,{" "}
+            {moved(summary.charged_ah)} in
+          </div>
+        </div>
+        <div class="row">
+          <Segmented
+            label={`Use ${title} as`}
+            options={USES}
+            value={source.use}
+            onChange={(use) => onChange((all) => withUse(all, source, use))}
+          />
+          <Button
+            small
+            variant="quiet"
+            icon="close"
+            label={`Leave out ${title}`}
+            onClick={() => onChange((all) => all.filter((other) => other !== source))}
+          />
+        </div>
+      </div>
+      <Warnings title="Check how it was read" warnings={props.warnings} />
+    </li>
+  );
+}
+
+export function SourcesCard({ sources, onChange }: { sources: Source[]; onChange: Change }) {
+  const [chosen, choose] = useState<number>();
+  const stored = useRecentSessions(sources.map(({ session }) => session.id));
+  async function addSession(id: number) {
+    const session = await loadSession(id);
+    onChange((all) => withSession(all, session));
+  }
+  const addStored = useAction(addSession);
+  const imports = useImports(addSession);
+
+  return (
+    <Card title="Logs">
+      <p class="muted">
+        A slow discharge to empty gives the capacity and the voltage curve. Pulses or a drive cycle
+        give the resistances. Each must start from a full cell, and one of each is best.
+      </p>
+      {sources.length > 0 && (
+        <ul class="plain-list cell-sources" aria-label="Logs to fit">
+          {sources.map((source) => (
+            <SourceRow
+              key={source.session.id}
+              source={source}
+              warnings={imports.warnings[source.session.id] ?? []}
+              onChange={onChange}
+            />
+          ))}
+        </ul>
+      )}
+      {imports.current && (
+        <div class="stack tight" aria-busy="true">
+          <p class="small cell-source">Importing {imports.current.name}</p>
+          {imports.job ? (
+            <JobProgress job={imports.job} />
+          ) : (
+            <Progress label="Upload" fraction={imports.current.sent} tone="info" />
+          )}
+        </div>
+      )}
+      {imports.refusals.map(({ name, reason }) => (
+        <Notice
+          key={name}
+          tone="danger"
+          title={`${name} was not imported`}
+          action={
+            <LinkButton small href="/import">
+              Choose its columns
+            </LinkButton>
+          }
+        >
+          {reason}
+        </Notice>
+      ))}
+      <DropZone multiple title="Drop logs here" label="Or choose files" onFiles={imports.add}>
+        <p class="small muted">They are added to the history as they arrive.</p>
+      </DropZone>
+      {stored.length > 0 && (
+        <div class="cell-picker">
+          <SelectField
+            label="Or a stored session"
+            options={stored}
+            value={chosen}
+            onChange={choose}
+          />
+          <Button icon="plus" busy={addStored.busy} onClick={() => chosen && addStored.run(chosen)}>
+            Add
+          </Button>
+        </div>
+      )}
+      <ErrorNotice error={addStored.error} dismiss={addStored.reset} />
+    </Card>
+  );
+}

@@ -1,0 +1,1 @@
+export const healthPath = (batteryId: number) => `/batteries/${batteryId}/health`;
