@@ -19,11 +19,12 @@ def plateau_voltages(rows):
 def test_the_peak_is_on_the_plateau_and_the_constant_voltage_tail_is_left_out():
     rising_v = plateau_voltages(3600)
     voltage_v = np.concatenate([rising_v, np.full(600, 4.1), rising_v[::-1] - 0.1])
-    current_a = np.concatenate([np.full(3600, 2.0), np.linspace(1.7, 0, 600), np.full(3600, -2.0)])
+    current_a = np.concatenate([np.full(3600, 2.0), np.linspace(2, 0, 600), np.full(3600, -2.0)])
     charge, discharge = curves_of(voltage_v, current_a)
     assert charge.voltage_v[charge.ah_per_v.argmax()] == pytest.approx(3.7, abs=0.005)
     assert charge.ah_per_v.max() == pytest.approx(2 * (1 / 1.6 + 0.5 / 0.04), rel=0.08)
     assert np.trapezoid(charge.ah_per_v, charge.voltage_v) == pytest.approx(2, rel=0.01)
+    assert charge.ah_per_v[-1] < 2
     assert discharge.voltage_v[discharge.ah_per_v.argmin()] == pytest.approx(3.6, abs=0.005)
 
 

@@ -33,3 +33,15 @@ def test_a_session_without_samples_compares_as_empty(url, store):
     assert comparison.sessions[0].curves.voltage_v == []
     (curve,) = comparison.sessions[1].dq_dv
     assert np.median(curve.ah_per_v) == pytest.approx(6000 / 3600 / 1.4, rel=0.03)
+
+
+def test_a_later_estimate_stands_in_for_a_missing_state_of_charge(url, store):
+    columns = charge(30)
+    estimate = {"time_s": columns["time_s"], "soc_percent": columns.pop("soc_percent")}
+    session_id = store_session(store, columns)
+    with store.samples.stage() as staged:
+        staged.append(estimate)
+        store.samples.attach(session_id, "kalman", staged)
+    comparison = compare_sessions(url, [session_id], 100)
+    assert comparison.sessions[0].curves.soc_percent[-1] == estimate["soc_percent"][-1]
+    assert [row.values for row in comparison.table if row.key == "start_soc_percent"] == [[10]]

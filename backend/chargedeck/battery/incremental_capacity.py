@@ -10,6 +10,7 @@ _BINS = 400
 _MIN_ROWS = 20
 # Rows whose current is further than this from the run's usual one are not constant-current.
 _CURRENT_TOLERANCE = 0.1
+_HOLD_TOLERANCE = 0.001
 _MIN_STEADY_SHARE = 0.5
 
 
@@ -46,6 +47,8 @@ def _steady_curve(voltage_v: Array, current_a: Array, step_ah: Array) -> tuple[A
     """A histogram of charge by voltage, which needs no derivative of a noisy voltage."""
     usual_a = np.quantile(current_a, 0.5, weights=step_ah, method="inverted_cdf")
     steady = np.abs(current_a - usual_a) <= _CURRENT_TOLERANCE * usual_a
+    # The start of a constant-voltage hold is still near that current, and would draw a peak.
+    steady &= np.abs(voltage_v - voltage_v[-1]) > _HOLD_TOLERANCE * abs(voltage_v[-1])
     if steady.sum() < _MIN_ROWS or step_ah[steady].sum() < _MIN_STEADY_SHARE * step_ah.sum():
         return None
     voltage_v, charge_ah = voltage_v[steady], np.cumsum(step_ah[steady])

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
+from chargedeck.cli.outputs import check_output, write_output
 from chargedeck.errors import InvalidInputError
 from chargedeck.exchange.importing.log import ColumnChoice, DateOrder, Decimal, LogMapping, Sign
 
@@ -69,8 +70,7 @@ def command(
         raise InvalidInputError(f"--{option}: {fault['msg'].lower()}") from error
     if output.suffix.lower() in (".xlsx", ".xls", ".json", ".parquet", ".html"):
         raise InvalidInputError(f"convert writes CSV, so {output.name} should end in .csv")
-    if output.exists() and log.exists() and output.samefile(log):
-        raise InvalidInputError("the output would overwrite the log; choose another name")
+    check_output(output, [log])
     try:
         result = read_log_aloud(log, mapping)
     except InvalidInputError as error:
@@ -78,11 +78,7 @@ def command(
             raise InvalidInputError(f"{error} (--column, --interval-s; see --help)") from error
         raise
     write = write_bdf if output.name.lower().endswith((".bdf.csv", ".bdf")) else write_csv
-    try:
-        with output.open("wb") as file:
-            file.writelines(write(memory_source(result.columns)))
-    except OSError as error:
-        raise InvalidInputError(f"cannot write {output}: {error.strerror}") from error
+    write_output(output, write(memory_source(result.columns)))
     rows = len(result.columns["time_s"])
     typer.echo(f"{result.format}: {rows:,} rows, {result.sign}, written to {output}", err=True)
     for found in result.found:

@@ -10,7 +10,7 @@ from chargedeck.battery.columns import Array, Columns, Flag, cell_voltage_names
 from chargedeck.battery.incremental_capacity import incremental_capacity
 from chargedeck.battery.summary import RunningSummary, Summary
 from chargedeck.storage.records import Session
-from chargedeck.storage.store import open_store
+from chargedeck.storage.store import Store, open_store
 
 Values = list[float | None]
 _READINGS = ("voltage_v", "current_a", "temperature_c", "soc_percent")
@@ -81,8 +81,7 @@ def compare_sessions(database_url: str, ids: list[int], max_points: int) -> Sess
     with open_store(database_url) as store:
         records = [store.sessions.get(session_id) for session_id in ids]
         for record in records:
-            names = [*_READINGS, "flags", *cell_voltage_names(store.samples.names(record.id))]
-            columns, summary = _gather(store.samples.chunks(record.id, names))
+            columns, summary = _read(store, record)
             figures.append(summary.model_dump() | _derived_figures(columns, summary))
             trusted = columns["flags"].astype(np.int64) & Flag.SUSPECT_VOLTAGE == 0
             curves = incremental_capacity(
@@ -126,6 +125,19 @@ def _table(figures: list[dict[str, Any]]) -> list[Difference]:
                 Difference(key=key, label=label, unit=unit, values=values, differences=deltas)
             )
     return table
+
+
+def _read(store: Store, record: Session) -> tuple[Columns, Summary]:
+    """A session that was recorded with no state of charge takes its latest estimate's."""
+    names = [*_READINGS, "flags", *cell_voltage_names(store.samples.names(record.id))]
+    columns, summary = _gather(store.samples.chunks(record.id, names))
+    estimates = store.samples.series(record.id) if summary.end_soc_percent is None else []
+    if estimates and estimates[-1].row_count == len(columns["elapsed_s"]):
+        estimate = store.samples.read(record.id, ["soc_percent"], series=estimates[-1].name)
+        columns["soc_percent"] = soc_percent = estimate["soc_percent"]
+        if known := soc_percent[~np.isnan(soc_percent)].tolist():
+            summary.start_soc_percent, summary.end_soc_percent = known[0], known[-1]
+    return columns, summary
 
 
 def _distinct_name(record: Session, records: list[Session]) -> str:

@@ -100,7 +100,7 @@ export function Overlay({ sessions }: { sessions: Compared[] }) {
         <p class="small muted">
           Not drawn: {lacking.join(", ")}.{" "}
           {axis === "soc_percent"
-            ? "A state of charge needs a battery or a cell profile, which is chosen on import."
+            ? "To get a state of charge, choose Estimate again on the session's page."
             : "There are no samples."}
         </p>
       )}

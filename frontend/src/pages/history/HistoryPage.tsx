@@ -33,6 +33,7 @@ const COLUMNS: Column<Session>[] = [
         <Link href={`/sessions/${session.id}`}>{titleOf(session)}</Link>{" "}
         <Tags tags={session.tags} />
         <div class="small muted">
+          <div class="history-narrow">{session.battery_name ?? session.station_id}</div>
           {dateTime(session.started_at)}
           {session.name && session.kind !== "import" && ` · ${session.kind_name}`}
         </div>

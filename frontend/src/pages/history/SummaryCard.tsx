@@ -36,10 +36,12 @@ export function Ending({ session, events }: { session: SessionDetail; events: Ev
   const reason = session.end_reason;
   if (!reason) return null;
   const said = events.findLast(({ code, data }) => code !== "step" && data.reason === reason);
+  const ending = sentence(said?.message ?? words(reason));
+  const found = session.result?.sentence;
   return (
     <Notice tone={STATES[session.state]} title="Why it ended">
-      {sentence(said?.message ?? words(reason))}
-      {said?.actor && ` By ${said.actor}.`} {session.result?.sentence}
+      {ending}
+      {said?.actor && ` By ${said.actor}.`} {found?.replace(ending, "")}
     </Notice>
   );
 }

@@ -67,6 +67,7 @@ export function StateBadges({ session }: { session: Session }) {
 }
 
 export function Tags({ tags }: { tags: string[] }) {
+  if (!tags.length) return null;
   return (
     <span class="history-badges">
       {tags.map((tag) => (
