@@ -23,6 +23,7 @@ MEANINGS = {
     "temperature_c": "the highest temperature",
     "soc_percent": "the pack's estimated state of charge",
     "soc_std_percent": "one standard deviation of that estimate",
+    "soe_percent": "the pack's estimated state of energy",
     "bms_soc_percent": "the board's or the log's own state of charge",
     "set_current_a": "the current that the supervisor asked for",
     "set_voltage_v": "the voltage that the supervisor asked for",

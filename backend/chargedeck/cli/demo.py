@@ -2,6 +2,7 @@
 
 import tempfile
 import threading
+import time
 import webbrowser
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -54,12 +55,13 @@ def command(
 
     @asynccontextmanager
     async def alongside(context: Context, url: str) -> AsyncIterator[None]:
+        began = time.time()
         token = access.issue_local_bridge_token(context, [plan.id for plan in plans])
         with simulation, tempfile.TemporaryDirectory(prefix="chargedeck-demo-") as scratch:
             file = Path(scratch, "bridge.toml")
             await asyncio.to_thread(file.write_text, simulation.bridge_file(), encoding="utf-8")
             async with local_bridge(file, url, token):
-                await start_charges(context.hub, context.store, plans)
+                await start_charges(context.hub, context.store, plans, began)
                 typer.echo(f"Chargedeck is at {url} (simulated batteries; Ctrl-C quits)")
                 if browser:
                     threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -7,7 +7,9 @@ from chargedeck.errors import UnavailableError
 from chargedeck.simulator.scenarios import StationPlan
 from chargedeck.stations import commands
 from chargedeck.stations.hub import Hub
+from chargedeck.stations.recording import WATCH
 from chargedeck.stations.station import Station
+from chargedeck.storage.records import SessionFilter
 from chargedeck.storage.store import Store
 
 ACTOR = "demo"
@@ -15,11 +17,12 @@ _CONNECT_S = 120.0
 _LOOK_EVERY_S = 0.05
 
 
-async def start_charges(hub: Hub, store: Store, plans: Sequence[StationPlan]) -> None:
-    await asyncio.gather(*(_start(hub, store, plan) for plan in plans))
+async def start_charges(hub: Hub, store: Store, plans: Sequence[StationPlan], began: float) -> None:
+    """`began` is a moment before the bridge was started."""
+    await asyncio.gather(*(_start(hub, store, plan, began) for plan in plans))
 
 
-async def _start(hub: Hub, store: Store, plan: StationPlan) -> None:
+async def _start(hub: Hub, store: Store, plan: StationPlan, began: float) -> None:
     station = await _until_reading(hub, plan)
     if station.state != "idle":
         await hub.execute(plan.id, commands.Stop(actor=ACTOR))
@@ -34,6 +37,16 @@ async def _start(hub: Hub, store: Store, plan: StationPlan) -> None:
             await hub.execute(plan.id, command)
     await _until_reading(hub, plan)
     await hub.execute(plan.id, commands.Start(dict(plan.program), actor=ACTOR))
+    await asyncio.to_thread(_forget_the_wait, store, plan.id, began)
+
+
+def _forget_the_wait(store: Store, station_id: str, began: float) -> None:
+    """The seconds of watching before the start would only clutter the history."""
+    waits = SessionFilter(
+        station_id=station_id, kinds=[WATCH], states=["finished"], started_from=began
+    )
+    for session in store.sessions.search(waits).items:
+        store.sessions.delete(session.id)
 
 
 async def _until_reading(hub: Hub, plan: StationPlan) -> Station:
