@@ -167,6 +167,11 @@ function backdropShapes(
     (band) => band.color,
     (band) => `M${band.start.toFixed(3)},0V1H${band.end.toFixed(3)}V0Z`,
   );
+  const ribbons = pathsByColor(
+    labelled ? shown : [],
+    (band) => band.color,
+    (band) => `M${band.start.toFixed(3)},1H${band.end.toFixed(3)}`,
+  );
   const ticks = pathsByColor(
     markers.filter(
       ({ time, tone }) => time >= start && time <= end && (labelled || tone !== "neutral"),
@@ -186,6 +191,7 @@ function backdropShapes(
         opacity: 0.07,
         line: { width: 0 },
       })),
+      ...ribbons.map(({ color, path }) => ({ ...shared, path, line: { color, width: 3 } })),
       ...ticks.map(({ color, path }) => ({
         ...shared,
         path,

@@ -2,6 +2,7 @@ import { type ApiError, api, asApiError, ask, loginRefusals, type Schemas } from
 import { Notice } from "./layout";
 import { Signal, useSignal } from "./signal";
 
+const PATIENCE_MS = 20_000;
 const ROLES = ["viewer", "operator", "admin"] as const;
 const ROLE_NAMES = { viewer: "a viewer", operator: "an operator", admin: "an administrator" };
 
@@ -14,7 +15,9 @@ export const identityError = new Signal<ApiError | undefined>(undefined);
 export async function refreshIdentity() {
   const before = identity.value;
   try {
-    const answer = await ask(api.GET("/api/v1/auth/me"));
+    const answer = await ask(
+      api.GET("/api/v1/auth/me", { signal: AbortSignal.timeout(PATIENCE_MS) }),
+    );
     // A login or logout in the meantime is newer than this answer.
     if (identity.value === before && JSON.stringify(answer) !== JSON.stringify(before))
       identity.set(answer);

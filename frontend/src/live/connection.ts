@@ -1,7 +1,7 @@
 /** The tab's one websocket. It reconnects for as long as someone is logged in. */
 
 import type { Schemas } from "../api/client";
-import { refreshIdentity } from "../kit/login";
+import { identity, identityError, refreshIdentity } from "../kit/login";
 import { Signal } from "../kit/signal";
 
 const VERSION = 1;
@@ -21,6 +21,7 @@ export const followedStation = new Signal<string | null>(null);
 export function connect(): () => void {
   let socket: WebSocket | undefined;
   let timer: number | undefined;
+  let ended = false;
   let retryMs = RETRY_MS.first;
 
   function after(delayMs: number, action: () => void) {
@@ -45,10 +46,16 @@ export function connect(): () => void {
   function retry() {
     close();
     link.set("reconnecting");
-    after(retryMs * (1 + Math.random() / 2), open);
+    after(retryMs * (1 + Math.random() / 2), reopen);
     retryMs = Math.min(2 * retryMs, RETRY_MS.longest);
-    // A refused websocket does not say why, and the reason may be a login that has ended.
-    refreshIdentity();
+  }
+
+  /** A refused websocket does not say why, so first ask whether the login still stands. */
+  async function reopen() {
+    await refreshIdentity();
+    if (ended || !identity.value?.user) return;
+    if (identityError.value) retry();
+    else open();
   }
 
   function receive(event: MessageEvent<string>) {
@@ -76,6 +83,7 @@ export function connect(): () => void {
   open();
   const unsubscribe = followedStation.subscribe(subscribe);
   return () => {
+    ended = true;
     unsubscribe();
     close();
   };

@@ -31,6 +31,7 @@ import {
   StationTraits,
   stationPath,
 } from "../../live/status";
+import { Trend } from "./Trend";
 import "./overview.css";
 
 /** Up to this many stations get large cards, and need no search. */
@@ -51,7 +52,7 @@ const FILTERS = {
 };
 type Filter = keyof typeof FILTERS;
 
-function StationCard({ station, freshness }: Entry) {
+function StationCard({ station, freshness, large }: Entry & { large: boolean }) {
   const headline = headlineOf(station, freshness);
   const alarms = openAlarms(station);
   const worst = alarms.find((alarm) => alarm.severity === "fault") ?? alarms[0];
@@ -101,6 +102,7 @@ function StationCard({ station, freshness }: Entry) {
         <span>{amps(sample?.current_a)}</span>
         <span>{celsius(sample?.temperature_c)}</span>
       </p>
+      {large && station.session_id !== null && <Trend sessionId={station.session_id} />}
       {worst && (
         <p class="small toned" data-tone={alarmTone(alarms)}>
           {sentence(worst.message)}
@@ -185,7 +187,7 @@ export function OverviewPage() {
       )}
       <ul class={`plain-list station-cards${many ? " compact" : ""}`} aria-label="Stations">
         {shown.slice(0, limit).map((entry) => (
-          <StationCard key={entry.station.id} {...entry} />
+          <StationCard key={entry.station.id} {...entry} large={!many} />
         ))}
       </ul>
       {shown.length > limit && (

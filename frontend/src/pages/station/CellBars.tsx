@@ -4,6 +4,7 @@ import type { Station } from "../../live/status";
 
 const SCALE_STEP_V = 0.02;
 const LEAST_MARGIN_V = 0.03;
+const CORRECTION_WORTH_SAYING_V = 0.003;
 
 /** Cell 0 is the whole pack. */
 function transferOf({ sample, control }: Station) {
@@ -100,7 +101,10 @@ export function SpreadGauge({
   const settings = station.settings.balancing;
   const bySoc = settings?.criterion === "soc";
   const unit = bySoc ? "%" : "mV";
-  const spreadV = balancing.spread_v ?? station.sample?.spread_v;
+  const measuredV = station.sample?.spread_v;
+  const spreadV = balancing.spread_v ?? measuredV;
+  const corrected =
+    !bySoc && Math.abs((spreadV ?? 0) - (measuredV ?? 0)) >= CORRECTION_WORTH_SAYING_V;
   const spread = bySoc ? balancing.spread_percent : isNumber(spreadV) ? spreadV * 1000 : null;
   const stop = bySoc ? (settings.stop_spread_percent ?? 0) : balancing.stop_spread_v * 1000;
   const start = bySoc ? (settings.start_spread_percent ?? 0) : balancing.start_spread_v * 1000;
@@ -110,12 +114,7 @@ export function SpreadGauge({
     <div class="stack tight">
       <p>
         Spread <strong class="number reading">{quantity(spread, unit)}</strong>
-        {!bySoc && balancing.spread_v !== null && (
-          <span class="small muted">
-            {" "}
-            without resistive drop, {millivolts(station.sample?.spread_v)} measured
-          </span>
-        )}
+        {corrected && <span class="small muted"> corrected, {millivolts(measuredV)} measured</span>}
       </p>
       <div class="gauge" aria-hidden="true">
         <span data-tone="good" style={{ width: along(stop) }} />

@@ -129,7 +129,11 @@ export function Glance({ station, freshness }: Props) {
   const temperatures = newest(station, freshness, "temperatures_c");
   const sensors = temperatures.value?.filter(isNumber) ?? [];
   const idle = station.state === "idle";
-  const detail = headline.detail ?? (idle && control?.end_message && sentence(control.end_message));
+  const detail =
+    headline.detail ??
+    (idle &&
+      control?.end_message &&
+      sentence(control.end_message.replace(`${headline.label}: `, "")));
 
   return (
     <section class="card glance" aria-label="At a glance">

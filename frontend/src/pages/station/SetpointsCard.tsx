@@ -143,7 +143,7 @@ export function SetpointsCard({ station, control }: { station: Station; control:
   const { sample, last_change: change } = station;
   const rows: [string, (name: Name) => number | null | undefined][] = [
     ["Requested", (name) => control[name].target],
-    ["Sent, after ramp and limits", (name) => control[name].output],
+    ["Sent to the device", (name) => control[name].output],
     ["Read back", (name) => sample?.readback[name]],
     ["Measured", (name) => sample?.[name]],
   ];
@@ -169,7 +169,7 @@ export function SetpointsCard({ station, control }: { station: Station; control:
           })),
         ]}
       />
-      {control.limited_by && <p class="small">Current held back: {control.limited_by}</p>}
+      {control.limited_by && <p class="small">{sentence(control.limited_by)}</p>}
       {change && (
         <p class="small muted" role="status">
           {sentence(change.message)} By <strong>{change.actor}</strong>, {recentMoment(change.time)}
