@@ -35,7 +35,7 @@ _OUTLIER = 3.0
 # The likelihood's -½·log(variance), discounted: the stated noise is a bound on the model's error
 # rather than its scatter, so a tighter bound is only weak evidence.
 _TIGHTNESS = 0.2
-_UNFITTED_TIGHTNESS = 0.05
+_UNFITTED_TIGHTNESS = 0.02
 # A hypothesis loses one unit of log-likelihood for this much charge beyond empty or full.
 _OVERRUN_SOC = 0.005
 _FULL_VARIANCE = 0.001**2
@@ -112,7 +112,7 @@ class Kalman(Method):
         state[where] = fresh[where]
 
     def _first_look(self, model: CellModel, frame: Frame, state: Array) -> Array:
-        """(cells, GRID): how well each state of charge explains one voltage, judged leniently."""
+        """(cells, GRID): how well each state of charge explains one voltage."""
         everywhere = np.repeat(state[:, :1], len(hypotheses.GRID), axis=2)
         everywhere[..., MEAN, SOC] = hypotheses.GRID
         everywhere[..., SOC, SOC] = hypotheses.GRID[1] ** 2
@@ -120,8 +120,13 @@ class Kalman(Method):
         first = Frame(*(getattr(frame, part.name)[:, :1] for part in fields(frame)))
         modelled_v, slopes, noise = self._expect(model, first, everywhere)
         shared = np.vecdot(everywhere[..., :MEAN, :], slopes[..., None, :])
-        variance = _LENIENCE * (np.vecdot(slopes, shared) + noise)
-        return np.nan_to_num(-((frame.voltage_v - modelled_v) ** 2) / (2 * variance))[0]
+        variance = np.vecdot(slopes, shared) + noise
+        squared_v = (frame.voltage_v - modelled_v) ** 2
+        if model.fitted_curve:
+            return np.nan_to_num(-squared_v / (2 * _LENIENCE * variance))[0]
+        # A typical curve's stated error is lenient already.
+        variance -= (self.tuning.noise_of_bias * slopes[..., BIAS]) ** 2
+        return np.nan_to_num(-(squared_v / variance + np.log(variance)) / 2)[0]
 
     def _predict(self, model: CellModel, frame: Frame, state: Array) -> None:
         tuning = self.tuning

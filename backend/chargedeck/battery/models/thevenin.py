@@ -19,7 +19,7 @@ from chargedeck.battery.columns import Array
 # How far real cells' rested voltages lie from their chemistry's typical curve, at empty, half and
 # full. "Li-ion" spans NCA to LCO, which agree only near full.
 UNFITTED_ERROR_V: dict[Chemistry, tuple[float, float, float]] = {
-    "li-ion": (0.1, 0.06, 0.01),
+    "li-ion": (0.09, 0.055, 0.01),
     "lfp": (0.025, 0.015, 0.012),
     "nimh": (0.04, 0.03, 0.03),
     "lead-acid": (0.04, 0.03, 0.025),
