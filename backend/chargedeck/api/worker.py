@@ -16,10 +16,15 @@ from chargedeck.errors import ChargedeckError
 FrameKind = Literal["progress", "chunk", "result", "error"]
 FRAME_LENGTH = struct.Struct("!I")
 _NICENESS = 15
+# A job may hold the database's write lock, and must not be starved while it does.
+_JOB_NICENESS = 5
 
 
 def _send(pipe: BinaryIO, kind: FrameKind, payload: object) -> None:
     frame = pickle.dumps((kind, payload))
+    if kind in ("result", "error"):
+        # Nothing is left to undo, and the server ends the process on reading this.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
     pipe.write(FRAME_LENGTH.pack(len(frame)) + frame)
     pipe.flush()
 
@@ -28,8 +33,6 @@ def main() -> None:
     # Exiting by exception lets the work undo what it began.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
     pipe, sys.stdout = sys.stdout.buffer, sys.stderr
 
     def progress(fraction: float, message: str = "") -> None:
@@ -37,6 +40,8 @@ def main() -> None:
 
     try:
         mode, function, arguments = pickle.load(sys.stdin.buffer)
+        if hasattr(os, "nice"):
+            os.nice(_JOB_NICENESS if mode == "job" else _NICENESS)
         if mode == "stream":
             for chunk in function(*arguments):
                 _send(pipe, "chunk", chunk)

@@ -160,7 +160,7 @@ class Station:
                     code=each.code,
                     message=each.message,
                     severity=each.severity,
-                    actor=actor,
+                    actor=None if each.kind == "balancing" else actor,
                     data=dict(each.data),
                 )
             )

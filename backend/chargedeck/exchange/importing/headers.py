@@ -82,7 +82,7 @@ _VOCABULARY = [
     )
 ]
 _OWN_NUMBERED = re.compile(
-    r"cell_\d{1,3}_(?:v|[a-z_]+_(?:percent|a|ohm))|temperature_\d{1,2}_c|soe_percent|soc_\w{1,60}_percent"
+    r"cell_\d{1,3}_(?:v|[a-z_]+_(?:percent|a|ohm))|temperature_\d{1,2}_c|soc_\w{1,60}_percent"
 )
 _CLOCK_UNIT = re.compile(r"[(\[/ ]\s*((?:d+[ :.])?h+:m+(?:in)?(?::s+)?|m+:s+)[.:\w]*\s*[)\]]?$")
 _BRACKETED = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|/([^/]*))\s*$")
