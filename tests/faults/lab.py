@@ -137,7 +137,8 @@ class Count(NamedTuple):
 def _count(name, taken, spool, store):
     stored = out_of_order = 0
     for session in store.sessions.search(SessionFilter(station_id=name), limit=1000).items:
-        times_s = [t for chunk in store.samples.chunks(session.id) for t in chunk["time_s"]]
+        chunks = store.samples.chunks(session.id)
+        times_s = [time_s for chunk in chunks for time_s in chunk["time_s"].tolist()]
         stored += len(times_s)
         out_of_order += sum(later <= earlier for earlier, later in pairwise(times_s))
     waiting = spool.read(name, store.stations.get(name).seq, taken, taken)
