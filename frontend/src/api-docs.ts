@@ -7,5 +7,5 @@ SwaggerUI({
   dom_id: "#docs",
   // The default sends the schema's address to a public validator.
   validatorUrl: null,
-  defaultModelsExpandDepth: -1,
+  defaultModelsExpandDepth: 0,
 });

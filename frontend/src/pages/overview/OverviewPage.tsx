@@ -44,9 +44,10 @@ type Entry = { station: Brief; freshness: Freshness };
 
 const FILTERS = {
   All: () => true,
-  Running: ({ station }: Entry) => station.state !== "idle",
+  Running: ({ station }: Entry) => station.state === "running",
   "Needs attention": ({ station, freshness }: Entry) =>
     openAlarms(station).length > 0 ||
+    station.state === "fault" ||
     freshness.condition === "stale" ||
     freshness.condition === "offline",
 };
@@ -121,8 +122,9 @@ function NoStations() {
       <Empty title="No station has connected yet" icon="bolt">
         <div class="stack tight">
           <p>
-            Plug in your charger or BMS and run <code>chargedeck probe</code>: it finds the boards
-            and writes out a bridge file for them.
+            Plug in your charger or BMS and run <code>chargedeck probe</code> to list the ports.{" "}
+            <code>chargedeck probe PORT</code> finds the board on one, and helps you write its
+            bridge file.
           </p>
           <p>
             Then start this server with <code>--bridge FILE</code>, or run{" "}
@@ -151,11 +153,14 @@ export function OverviewPage() {
 
   const many = entries.length > FEW;
   const wanted = search.trim().toLowerCase();
-  const shown = entries
+  const matching = entries
     .filter(FILTERS[filter])
     .filter(({ station }) =>
       `${station.id} ${station.battery_name ?? ""}`.toLowerCase().includes(wanted),
     );
+  // Among many, a fault must not hide below the fold.
+  const isFaulty = ({ station }: Entry) => Number(station.state === "fault");
+  const shown = many ? matching.toSorted((a, b) => isFaulty(b) - isFaulty(a)) : entries;
   const tally = (name: Filter) => entries.filter(FILTERS[name]).length;
   const troubled = tally("Needs attention");
   const summary = [

@@ -4,6 +4,7 @@ import {
   duration,
   Facts,
   isNumber,
+  millivolts,
   Progress,
   percent,
   quantity,
@@ -43,7 +44,7 @@ function Balancing({
           </p>
         </div>
       )}
-      <div>
+      <div hidden={balancing.mode === "none"}>
         <details>
           <summary>Charge moved and energy lost</summary>
           <Facts
@@ -86,7 +87,11 @@ export function CellsCard({ station, freshness }: { station: Station; freshness:
   return (
     <Card title="Cells" actions={badge}>
       <CellBars station={station} voltages={voltages.value} live={live} />
-      {balancing && <Balancing station={station} balancing={balancing} />}
+      {balancing ? (
+        <Balancing station={station} balancing={balancing} />
+      ) : (
+        <Facts items={[["Spread", millivolts(station.sample?.spread_v)]]} />
+      )}
     </Card>
   );
 }
