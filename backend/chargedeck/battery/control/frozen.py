@@ -28,7 +28,7 @@ class FrozenCells(Struct):
         self._samples += 1
         if not self._still:
             self._then_v, self._still = cells_v, list(range(len(cells_v)))
-            self._pack_offset_v = self._supply_offset_v = None
+            self._supply_offset_v = None
             self._samples = self._lasting.count = 0
         hidden_v = self._unexplained_v(readings, charging)
         self.hidden_top_v = 0.0
@@ -53,6 +53,9 @@ class FrozenCells(Struct):
             if self._pack_offset_v is None:
                 self._pack_offset_v = offset_v
             hidden_v = offset_v - self._pack_offset_v
+            # Slowly, so that the first moments of a freeze are not taken for the usual offset.
+            if self._samples < _SUSPECT_SAMPLES:
+                self._pack_offset_v += 0.03 * hidden_v
         # The charger's meter still moves when a whole BMS freezes, but it also sees the leads.
         if readings.supply_v is None or not charging or readings.current_a <= 0.02:
             self._supply_offset_v = None
