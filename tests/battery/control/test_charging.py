@@ -135,6 +135,20 @@ def test_refused_setpoint_names_the_limit_and_changes_nothing(change, named):
     assert loop.supervisor.snapshot() == before
 
 
+def test_withdrawn_setpoint_does_not_come_back_with_a_resume():
+    loop = charging()
+    supervisor = loop.supervisor
+    loop.send(supervisor.set_setpoints(current_a=2.0, voltage_v=16.4))
+    loop.send(supervisor.interrupt("device", "the charger does not answer"))
+    assert loop.send(supervisor.withdraw_setpoints(1.0, 16.8)).outputs is ALL_OFF
+    loop.release(supervisor.resume())
+    assert max(trace(loop, lambda: loop.plant.current_a, 20)) == 1.0
+    assert supervisor.outputs.voltage_v == 16.8
+    supervisor.stop()
+    with pytest.raises(ConflictError):
+        supervisor.withdraw_setpoints(1.0)
+
+
 def test_pause_resume_and_stop():
     loop = charging()
     supervisor = loop.supervisor

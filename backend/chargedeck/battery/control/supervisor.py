@@ -19,7 +19,7 @@ from chargedeck.battery.control.programs import Program
 from chargedeck.battery.control.regulator import Regulator
 from chargedeck.battery.control.results import Notes, result_of
 from chargedeck.battery.control.run import Run
-from chargedeck.battery.control.setpoints import change_setpoints
+from chargedeck.battery.control.setpoints import change_setpoints, withdraw_setpoints
 from chargedeck.battery.control.settings import ControlSettings
 from chargedeck.battery.control.stages import plan_stages, unsuitable
 from chargedeck.battery.control.status import AlarmStatus, ControlStatus, ProgramResult
@@ -114,6 +114,13 @@ class Supervisor:
         self, current_a: float | None = None, voltage_v: float | None = None
     ) -> Decision:
         change_setpoints(self._engine, current_a, voltage_v)
+        return self._decide()
+
+    def withdraw_setpoints(
+        self, current_a: float | None = None, voltage_v: float | None = None
+    ) -> Decision:
+        """Put back the earlier `targets` after a change that failed, in a pause or a fault too."""
+        withdraw_setpoints(self._engine, current_a, voltage_v)
         return self._decide()
 
     def pause(self) -> Decision:
