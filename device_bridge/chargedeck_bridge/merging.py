@@ -158,6 +158,7 @@ class Merger:
 
 def within_bounds(reading: Reading) -> Reading:
     """Without what the wire cannot carry: NaN, infinity, and cells or probes past the last."""
+    balancing = reading.balancing_cells
     return replace(
         reading,
         voltage_v=_finite(reading.voltage_v),
@@ -165,6 +166,7 @@ def within_bounds(reading: Reading) -> Reading:
         soc_percent=_finite(reading.soc_percent),
         cell_voltages_v=_bounded(reading.cell_voltages_v, MAX_CELLS),
         temperatures_c=_bounded(reading.temperatures_c, MAX_TEMPERATURES),
+        balancing_cells=balancing and tuple(cell for cell in balancing if 0 < cell <= MAX_CELLS),
     )
 
 

@@ -6,7 +6,8 @@ import pytest
 
 from chargedeck.simulator.bench import simple_bench
 from chargedeck_bridge.clock import SampleClock
-from chargedeck_bridge.model import Sample
+from chargedeck_bridge.merging import within_bounds
+from chargedeck_bridge.model import Reading, Sample
 from chargedeck_bridge.plausibility import Plausibility
 from chargedeck_bridge.spool import Stream
 from tests.bridge.rig import LEASE_S, FakeClock, Rig
@@ -23,6 +24,11 @@ def test_the_bms_supplies_the_battery_and_the_charger_keeps_its_own_meter():
     can = info.capabilities
     assert (can.charger, can.bms, can.cell_count, can.temperature_count) == (True, True, 4, 3)
     assert [device.name for device in info.devices] == ["riden", "jbd"]
+
+
+def test_a_balancing_flag_past_the_last_cell_does_not_reach_the_spool():
+    # The server would refuse that sample on every connection, and so all that follow it.
+    assert within_bounds(Reading(balancing_cells=(2, 32, 41))).balancing_cells == (2, 32)
 
 
 def test_sources_can_be_chosen():
