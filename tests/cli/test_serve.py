@@ -58,6 +58,26 @@ def test_a_local_bridge_switches_off_however_its_server_ends(tmp_path):
     assert "Traceback" not in server.log
 
 
+def test_a_charge_resumes_after_the_supplys_own_voltage_trip(tmp_path):
+    with (
+        simulated(tmp_path, "lfp-8s") as (simulation, file),
+        Server(tmp_path, "--bridge", file) as server,
+    ):
+        supply = simulation.stations["lfp-8s"].bench.supply
+        session_id = start_charge(server, "lfp-8s")
+        supply.trip_voltage_v = 20.0
+        view = server.await_station("lfp-8s", lambda view: view["state"] == "fault", "a fault")
+        assert (supply.on, supply.tripped) == (False, "voltage")
+        assert any("voltage" in alarm["message"] for alarm in view["alarms"])
+        server.call("POST", "/stations/lfp-8s/resume")
+        resumed_s = await_charging(server, "lfp-8s")["session"]["elapsed_s"]
+        view = server.await_station(
+            "lfp-8s", lambda view: view["session"]["elapsed_s"] > resumed_s + 60, "a minute more"
+        )
+        assert (view["state"], view["session_id"], supply.on) == ("running", session_id, True)
+        assert view["alarms"] == []
+
+
 def test_a_bms_switch_follows_the_api(tmp_path):
     with (
         simulated(tmp_path, "lfp-8s") as (simulation, file),

@@ -1,11 +1,14 @@
 """People's commands, through a real server, against a device that the test plays."""
 
+from concurrent.futures import wait
+
 import pytest
+from msgspec.structs import replace
 
 from chargedeck_bridge import wire
 from chargedeck_bridge.limits import is_live
-from chargedeck_bridge.model import ALL_OFF, Capabilities
-from tests.support.scripted_bridge import BATTERY, ScriptedBridge, station_info
+from chargedeck_bridge.model import ALL_OFF, Capabilities, Latch
+from tests.support.scripted_bridge import BATTERY, CHARGER, ScriptedBridge, station_info
 
 CC_CV = {"program": {"kind": "cc-cv"}}
 
@@ -205,3 +208,85 @@ def test_only_a_station_that_has_left_can_be_removed(server, loaded, station_id)
     server.call("DELETE", f"/stations/{station_id}")
     assert server.api.get(f"/stations/{station_id}").status_code == 404
     assert server.call("GET", "/sessions", params={"station_id": station_id})
+
+
+def test_a_setpoint_is_not_confirmed_by_a_trip(server, charging, ask, station_id):
+    answer = ask("PATCH", "setpoints", {"current_a": 1.4})
+    charging.next_command()
+    charging.store([charging.sample(cell_voltages_v=(3.7, 4.4), voltage_v=8.1) for _ in range(5)])
+    charging.run(2)
+    assert answer.result().status_code == 409
+    view = server.call("GET", f"/stations/{station_id}")
+    assert (view["state"], view["setpoints"]["current_a"]) == ("fault", 1.0)
+
+
+def test_a_setpoint_that_a_pause_voided_does_not_come_back(server, charging, ask, station_id):
+    voided = ask("PATCH", "setpoints", {"current_a": 1.4})
+    charging.next_command()
+    for path in ("pause", "resume"):
+        answer = ask("POST", path)
+        charging.obey(charging.next_command())
+        assert (answer.result().status_code, voided.result().status_code) == (200, 409)
+    charging.run(12)
+    assert charging.outputs.current_a == pytest.approx(1.0, abs=0.02)
+    assert server.call("GET", f"/stations/{station_id}")["setpoints"]["current_a"] == 1.0
+
+
+def test_a_stop_is_not_confirmed_by_a_sample_without_the_charger(server, charging, ask, station_id):
+    answer = ask("POST", "stop")
+    charging.next_command()
+    charging.socket.close()
+    assert answer.result().status_code == 202
+    with ScriptedBridge(server, charging.info, seq=charging.seq) as bridge:
+        for reading, codes in (
+            ({"output_on": None, "load_on": False}, ["off-unconfirmed"]),
+            ({"output_on": False}, []),
+        ):
+            bridge.store([bridge.sample(**reading)])
+            alarms = server.call("GET", f"/stations/{station_id}")["alarms"]
+            assert [alarm["code"] for alarm in alarms] == codes
+
+
+def test_no_output_is_renewed_after_a_reconnect_until_it_is_seen_on(server, charging, station_id):
+    with ScriptedBridge(server, charging.info, seq=charging.seq) as bridge:
+        bridge.store([bridge.sample(output_on=None)])
+        bridge.store([bridge.sample(output_on=False)])
+        assert not any(is_live(each.outputs) for each in bridge.directives)
+        assert server.call("GET", f"/stations/{station_id}")["state"] == "fault"
+
+
+def test_a_latch_found_on_reconnecting_can_be_resumed_from(server, charging, ask):
+    latch = Latch(id=9, code="lease-lapsed", message="no renewal", off_confirmed=True)
+    with ScriptedBridge(server, charging.info, seq=charging.seq) as bridge:
+        bridge.store([bridge.sample(latch=latch)])
+        resumed = ask("POST", "resume")
+        directive = bridge.next_command()
+        assert (directive.release, directive.outputs.charge) == (9, True)
+        bridge.store([bridge.sample(latch=latch)])
+        bridge.obey(directive)
+        assert resumed.result().json()["state"] == "running"
+
+
+def test_a_start_waits_for_the_end_of_a_short_backlog(server, loaded, ask):
+    loaded.store([loaded.sample() for _ in range(5)], "backlog")
+    started = ask("POST", "sessions", CC_CV)
+    assert not wait([started], timeout=0.5).done
+    loaded.store([loaded.sample()])
+    loaded.obey(loaded.next_command())
+    assert started.result().status_code == 201
+
+
+def test_only_a_persons_own_doing_carries_their_name(server, bridge, ask, station_id):
+    capabilities = replace(CHARGER, balancer_topology="cell-to-cell", balancer_current_a=1.0)
+    bridge.send(wire.Describe(replace(bridge.info, capabilities=capabilities)))
+    apart = {"cell_voltages_v": (3.8, 4.0), "voltage_v": 7.8}
+    bridge.store([bridge.sample(**apart)])
+    server.put_battery(station_id, **BATTERY)
+    bridge.store([bridge.sample(**apart) for _ in range(10)])
+    started = ask("POST", "sessions", CC_CV)
+    bridge.obey(bridge.next_command(), **apart)
+    events = server.call("GET", f"/sessions/{started.result().json()['id']}/events")
+    assert {each["kind"]: bool(each["actor"]) for each in events} == {
+        "program": True,
+        "balancing": False,
+    }

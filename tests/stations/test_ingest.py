@@ -5,7 +5,7 @@ import pytest
 from chargedeck.battery.columns import Flag
 from chargedeck_bridge import wire
 from chargedeck_bridge.limits import is_live
-from chargedeck_bridge.model import Capabilities, Latch
+from chargedeck_bridge.model import BalanceCommand, Capabilities, Latch
 from tests.support.scripted_bridge import ScriptedBridge, station_info
 
 
@@ -107,7 +107,8 @@ def test_a_step_of_the_hosts_clock_changes_no_total_and_no_lease(server, chargin
         charging.began += step_s
         charging.run(3)
     view = server.call("GET", f"/stations/{station_id}")
-    assert (view["state"], view["stale"]) == ("running", False)
+    assert view["state"] == "running"
+    assert 0 <= view["age_s"] < 600
     assert view["session"]["charge_in_ah"] - before_ah == pytest.approx(6 / 3600, rel=0.02)
 
 
@@ -181,6 +182,7 @@ def test_the_guards_latch_pauses_the_program_until_a_person_resumes(server, char
     [
         ({"cell_voltages_v": (3.7,) * 33}, "at most 32 cells"),
         ({"balancing_cells": (0,)}, "numbered from 1"),
+        ({"balance": BalanceCommand(source=10**400)}, "numbered from 1"),
         ({"time": -1.0}, "since 1970"),
         ({"voltage_v": "high"}, "voltage_v"),
     ],

@@ -28,6 +28,16 @@ def replicas(tmp_path):
         yield first, second, stack.enter_context(open_store(url))
 
 
+def relayed(server, method, path, **body):
+    """The status of a command, which is sent again while the replicas do not hear each other."""
+
+    def answered():
+        response = server.api.request(method, f"/stations/{STATION}/{path}", json=body or None)
+        return response.status_code not in (503, 504) and response.status_code
+
+    return wait_for(answered, f"an answer to {path}")
+
+
 def test_the_other_replica_shows_commands_and_takes_over_a_charge(replicas, tmp_path):
     owner, other, store = replicas
     with (
@@ -35,22 +45,21 @@ def test_the_other_replica_shows_commands_and_takes_over_a_charge(replicas, tmp_
         bridge_process(file, owner, other) as bridge,
     ):
         supply = simulation.stations[STATION].bench.supply
-        session_id = start_charge(other, STATION, current_a=0.5)
+        session_id = start_charge(owner, STATION, current_a=0.5)
         with live(other) as socket:
             watch(socket, STATION)
             while not next_station(socket).rows:
                 pass
-        other.call("PATCH", f"/stations/{STATION}/setpoints", json={"current_a": 0.8})
+        assert relayed(other, "PATCH", "setpoints", current_a=0.8) == 200
         wait_for(lambda: supply.current_a == pytest.approx(0.8, abs=0.05), "the new current")
-        refused = other.api.patch(f"/stations/{STATION}/setpoints", json={"current_a": 99})
-        assert refused.status_code == 422
-        first_holder = store.stations.get(STATION).owner
+        assert relayed(other, "PATCH", "setpoints", current_a=99) == 422
 
         owner.kill()
-        wait_for(lambda: store.stations.get(STATION).owner not in (None, first_holder), "takeover")
+        last_seq = store.stations.get(STATION).seq
+        wait_for(lambda: store.stations.get(STATION).seq > last_seq + 10, "the takeover")
         view = await_charging(other, STATION)
         assert (view["session_id"], view["setpoints"]["current_a"]) == (session_id, 0.8)
-        other.call("POST", f"/stations/{STATION}/stop")
+        assert relayed(other, "POST", "stop") in (200, 202)
         wait_for(lambda: not supply.on, "the output to go off")
         assert bridge.stop() == 0
 

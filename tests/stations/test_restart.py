@@ -1,6 +1,7 @@
 """A server that dies, and a database that fails."""
 
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
@@ -58,19 +59,22 @@ def test_a_locked_database_stops_the_charge_says_why_and_loses_nothing(server, c
     station_id, stored = charging.info.id, charging.seq
     [file] = server.data_dir.glob("*.db")
     with closing(sqlite3.connect(file, timeout=60)) as intruder:
-        short_lease = station_info(station_id, lease_s=8)
+        short_lease = station_info(station_id, lease_s=20)
         charging.send(wire.Describe(short_lease))
-        server.await_station(station_id, lambda view: view["lease_s"] == 8, "the shorter lease")
+        server.await_station(station_id, lambda view: view["lease_s"] == 20, "the shorter lease")
         intruder.execute("BEGIN IMMEDIATE")
 
         def has_tripped(view):
             charging.feed([charging.sample(time_s=stored + (charging.seq - stored + 1) / 100)])
+            time.sleep(0.3)  # The station's poll interval.
             return view["state"] == "fault"
 
         view = server.await_station(station_id, has_tripped, "a trip")
         assert "locked" in view["alarms"][0]["message"]
         assert server.api.get("/health").status_code == 503
         assert ask("POST", "resume").result().status_code in (409, 503)
+        assert ask("PATCH", "settings", {"beside": ["coulomb"]}).result().status_code == 503
+        assert server.call("GET", f"/stations/{station_id}")["settings"]["beside"] == []
         assert charging.committed == stored
     charging.store([charging.sample()])
     assert not is_live(charging.directives[-1].outputs)

@@ -137,7 +137,7 @@ class Server(Process):
 
     def put_battery(self, station_id, **battery):
         """Describe a battery, by default as the bridge's file does, and put it on the station."""
-        view = self.await_station(station_id)
+        view = self.await_station(station_id, lambda view: view["online"] and view["sample"])
         body = {"name": f"Pack on {station_id}"} | (battery or view["battery_hint"])
         battery_id = self.call("POST", "/batteries", json=body)["id"]
         self.call("PUT", f"/stations/{station_id}/battery", json={"battery_id": battery_id})

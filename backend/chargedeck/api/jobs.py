@@ -1,6 +1,7 @@
 """Runs heavy work in processes of its own, and remembers the progress of long jobs."""
 
 import asyncio
+import logging
 import os
 import pickle
 import secrets
@@ -13,6 +14,8 @@ from pydantic import BaseModel
 
 from chargedeck.api.worker import FRAME_LENGTH, FrameKind
 from chargedeck.errors import ChargedeckError, ConflictError, NotFoundError
+
+log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
@@ -146,3 +149,6 @@ class Jobs:
                         job.result, job.progress, job.state = payload, 1.0, "done"
         except (ChargedeckError, OSError) as error:
             job.error, job.state = str(error), "failed"
+        except Exception:
+            log.exception("a job could not be run")
+            job.error, job.state = "the work failed; the server's log has the cause", "failed"

@@ -20,6 +20,14 @@ async def receive(socket: WebSocket) -> str | bytes:
     return data
 
 
+async def send(socket: WebSocket, text: str) -> None:
+    try:
+        await socket.send_text(text)
+    except RuntimeError:
+        # uvicorn has closed it: on its way out, or over a missed ping or an oversized message.
+        raise WebSocketDisconnect from None
+
+
 async def until_one_ends(*loops: Coroutine[None, None, None]) -> None:
     tasks = [asyncio.create_task(loop) for loop in loops]
     try:

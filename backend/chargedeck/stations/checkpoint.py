@@ -18,3 +18,4 @@ class Checkpoint(msgspec.Struct):
     battery_id: int | None = None
     estimator: dict[str, Any] | None = None
     supervisor: dict[str, Any] | None = None
+    off_unconfirmed: bool = False

@@ -44,6 +44,10 @@ class Director:
         """Whether a fresh sample has come on this connection."""
         return self._judged > 0
 
+    def is_applied(self, sample: Sample) -> bool:
+        """Whether the devices had taken the newest directive."""
+        return sample.applied == self._id
+
     def observe(self, sample: Sample) -> None:
         """Take a fresh sample, before it is judged."""
         self._judged = sample.seq
@@ -62,7 +66,7 @@ class Director:
     def is_releasing(self, latch: Latch) -> bool:
         return latch.id == self._release
 
-    def direct(self, outputs: Outputs, confirm: bool = False) -> None:
+    def direct(self, outputs: Outputs, confirm: bool = False, may_be_live: bool = True) -> None:
         """Send the outputs if they are news, or if they need the lease."""
         if confirm or (outputs is not self.outputs and outputs != self.outputs):
             self._id += 1
@@ -71,7 +75,7 @@ class Director:
             self._unsent = True
         self.outputs = outputs
         live = is_live(outputs)
-        if self.link is None or (live and not self._judged):
+        if self.link is None or (live and not (may_be_live and self._judged)):
             return
         if live or self._unsent or self._release is not None:
             self.link.direct(

@@ -21,6 +21,24 @@ def shows_off(sample: Sample, _: Outputs) -> bool:
     return not (sample.output_on or sample.load_on)
 
 
+def reads_off(sample: Sample, capabilities: Capabilities) -> bool:
+    """Whether the readings alone show it: every output that the station has was read as off."""
+    if sample.latch is not None and sample.latch.off_confirmed:
+        return True
+    outputs = ((capabilities.charger, sample.output_on), (capabilities.load_switch, sample.load_on))
+    return {is_on for is_there, is_on in outputs if is_there} == {False}
+
+
+def lacks(sample: Sample, wanted: Outputs, capabilities: Capabilities) -> bool | None:
+    """Whether a wanted output is off. None if its device has no part in this sample."""
+    is_on: bool | None = True
+    if wanted.charge:
+        is_on = sample.output_on
+    elif wanted.load and capabilities.load_switch:
+        is_on = sample.load_on
+    return None if is_on is None else not is_on
+
+
 def reads_back(capabilities: Capabilities) -> Evidence:
     def shows(sample: Sample, outputs: Outputs) -> bool:
         # A rest, a hold or a load has no setpoint to read back.

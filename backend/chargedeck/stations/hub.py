@@ -94,8 +94,6 @@ class Hub:
         return await self._replicas.execute(station_id, command)
 
     async def execute_here(self, station: Station, command: commands.Command) -> Outcome:
-        if station.has_stale_pack and isinstance(command, commands.Start):
-            await self._desk.execute(station, commands.ReloadBattery(actor=command.actor))
         session_id = await self._desk.execute(station, command)
         return Outcome(view_of(station), session_id)
 

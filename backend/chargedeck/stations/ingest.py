@@ -67,15 +67,20 @@ def _run_round(arrivals: list[_Arrival], feed: Feed) -> int:
                 decision = station.judge(sample, now)
             except Exception:
                 station.fail()
-        if flags is not None:
-            doing = station.doing_at(sample) if is_backlog else station.doing
-            row = station.recorder.add_sample(sample, flags, station.estimate, doing, is_backlog)
-            recorded += 1
-            feed.add_row(station.id, row, is_backlog)
-            for correction in station.estimate.corrections:
-                station.report("estimate", correction.code, correction.message)
-        if decision is not None and (decision.events or decision.ended):
-            station.conclude(decision, sample.time)
+        # The rest of the batch has left the inbox, and must not be lost with this sample.
+        try:
+            if flags is not None:
+                doing = station.doing_at(sample) if is_backlog else station.doing
+                estimate = station.estimate
+                row = station.recorder.add_sample(sample, flags, estimate, doing, is_backlog)
+                recorded += 1
+                feed.add_row(station.id, row, is_backlog)
+                for correction in estimate.corrections:
+                    station.report("estimate", correction.code, correction.message)
+            if decision is not None and (decision.events or decision.ended):
+                station.conclude(decision, sample.time)
+        except Exception:
+            station.fail()
     return recorded
 
 

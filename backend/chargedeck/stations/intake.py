@@ -20,6 +20,9 @@ def fault_in(sample: Sample) -> str | None:
     cells = sample.balancing_cells
     if cells and not 1 <= min(cells) <= max(cells) <= MAX_CELLS:
         return f"cells are numbered from 1 to {MAX_CELLS}"
+    balance = sample.balance
+    if balance and not all(0 <= (end or 0) <= MAX_CELLS for end in (balance.source, balance.sink)):
+        return f"cells are numbered from 1 to {MAX_CELLS}"
     if not (0 < sample.seq < _MAX_SEQ and 0 <= sample.time_s < _MAX_TIME_S):
         return "a sample's seq or time_s is out of range"
     if not 0 <= sample.time < _MAX_TIME_S:

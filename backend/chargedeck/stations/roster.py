@@ -24,6 +24,9 @@ log = logging.getLogger(__name__)
 
 # Well inside a lease, so that another replica can take over before a charge is cut.
 CLAIM_TTL_S = 3.0
+# Longer leases can afford to sit out a slow database, where a takeover would only disturb.
+_CLAIM_SHARE_OF_LEASE = 0.3
+_MAX_CLAIM_TTL_S = 8.0
 RENEW_EVERY_S = 0.5
 # Loading yields between slices, so that the stations already running are not kept waiting.
 _LOAD_AT_ONCE = 50
@@ -103,15 +106,17 @@ class Roster:
             await asyncio.sleep(RENEW_EVERY_S)
             held, asked_at = list(self.stations.values()), time.monotonic()
             tokens = {station.id: station.token or 0 for station in held}
+            lease_s = min((station.info.lease_s for station in held), default=0.0)
+            ttl_s = min(max(lease_s * _CLAIM_SHARE_OF_LEASE, CLAIM_TTL_S), _MAX_CLAIM_TTL_S)
             try:
-                lost = await asyncio.to_thread(self._store.stations.renew, tokens, CLAIM_TTL_S)
+                lost = await asyncio.to_thread(self._store.stations.renew, tokens, ttl_s)
             except UnavailableError:
                 continue
             for station in held:
                 if station.id in lost:
                     self.drop(station, "another replica has taken over")
                 else:
-                    station.owned_until = asked_at + CLAIM_TTL_S
+                    station.owned_until = asked_at + ttl_s
 
     async def release_all(self) -> None:
         """On the way out, so that another replica need not wait for the claims to expire."""

@@ -14,11 +14,12 @@ from chargedeck.battery.control.decision import Decision, State
 from chargedeck.battery.control.supervisor import Supervisor
 from chargedeck.battery.estimators.pack import PackEstimator
 from chargedeck.battery.estimators.types import PackEstimate
+from chargedeck.errors import ConflictError
 from chargedeck.stations.activity import threshold_a
 from chargedeck.stations.checkpoint import Checkpoint
 from chargedeck.stations.condition import Condition
 from chargedeck.stations.director import Director
-from chargedeck.stations.evidence import shows_off
+from chargedeck.stations.evidence import lacks, reads_off, shows_off
 from chargedeck.stations.recorder import Recorder
 from chargedeck.stations.rows import Doing
 from chargedeck.stations.settings import StationSettings
@@ -72,7 +73,7 @@ class Station:
         # Counts Stops and Pauses, so that a command waiting its turn can tell that one came.
         self.halts = 0
         # Stop was asked for, and no sample has shown the outputs off since.
-        self.off_unconfirmed = False
+        self.off_unconfirmed = saved.off_unconfirmed
         # A BMS's own switches, while a person waits for them.
         self.switches: Outputs | None = None
         # The fencing token of this process's claim, and until when the claim surely holds.
@@ -84,6 +85,8 @@ class Station:
         self._failed_at = -math.inf
         self._judged_time_s = saved.position.time_s
         self._doing_online = Doing()
+        # No sample of this connection has shown yet whether the wanted outputs are still on.
+        self._outputs_unseen = False
         self.estimator: PackEstimator | None = None
         self.supervisor: Supervisor | None = None
         same_battery = mounted is not None and mounted.battery.id == saved.battery_id
@@ -97,6 +100,10 @@ class Station:
     def has_failed(self) -> bool:
         return time.monotonic() < self._failed_at + _FAILURE_SHOWN_S
 
+    def require_idle(self, doing: str) -> None:
+        if self.state != "idle":
+            raise ConflictError(f"a program is running on {self.id}; stop it before {doing}")
+
     def checkpoint(self) -> Json:
         saved = Checkpoint(
             position=self.position,
@@ -104,6 +111,7 @@ class Station:
             battery_id=self.mounted.battery.id if self.mounted else None,
             estimator=self.estimator.snapshot() if self.estimator else None,
             supervisor=self.supervisor.snapshot() if self.supervisor else None,
+            off_unconfirmed=self.off_unconfirmed,
         )
         document: Json = msgspec.to_builtins(saved)
         return document
@@ -118,12 +126,13 @@ class Station:
 
     def judge(self, sample: Sample, now: float) -> Decision | None:
         """Supervise a fresh sample, and renew the lease on it."""
-        is_first = not self.director.has_judged
+        if not self.director.has_judged:
+            self._outputs_unseen = self.state == "running"
         self.director.observe(sample)
         for event in self.condition.take(sample, now):
             self.note(event)
-        if self.off_unconfirmed and (self.state == "running" or shows_off(sample, ALL_OFF)):
-            self.off_unconfirmed = False
+        if self.off_unconfirmed and (self.state == "running" or self._is_off(sample)):
+            self.off_unconfirmed, self.needs_checkpoint = False, True
         away_s = (sample.time_s - (self._judged_time_s or sample.time_s)) / self.info.speed
         self._judged_time_s = sample.time_s
         if self.supervisor is None:
@@ -133,9 +142,12 @@ class Station:
             self.interrupt(sample.latch.code, f"The bridge switched off: {sample.latch.message}")
         elif away_s > self.info.lease_s:
             self.interrupt("lease-lapsed", f"No sample was judged for {away_s:.0f} s")
-        elif is_first and _lacks(sample, self.supervisor.outputs):
-            # It may have been stopped by a server that then died before it could store that.
-            self.interrupt("output-off", "The output was off when the bridge connected again")
+        elif self._outputs_unseen:
+            is_lacking = lacks(sample, self.supervisor.outputs, self.info.capabilities)
+            self._outputs_unseen = is_lacking is None
+            if is_lacking:
+                # It may have been stopped by a server that then died before it could store that.
+                self.interrupt("output-off", "The output was off when the bridge connected again")
         decision = self.supervisor.step(sample, self.estimate)
         self._follow(decision, confirm=False, now=now)
         self._doing_online = self.doing
@@ -197,11 +209,17 @@ class Station:
             self.last_change = event
         self._on_event(self, event)
 
+    def _is_off(self, sample: Sample) -> bool:
+        taken = self.director.is_applied(sample) and shows_off(sample, ALL_OFF)
+        return taken or reads_off(sample, self.info.capabilities)
+
     def _follow(self, decision: Decision, confirm: bool, now: float) -> None:
         assert self.supervisor is not None
+        if decision.state != "running":
+            self._outputs_unseen = False
         # Another replica may have taken over, and only one may keep an output on.
-        if now < self.owned_until or decision.state != "running":
-            self.director.direct(self.switches or decision.outputs, confirm)
+        may_be_live = now < self.owned_until and not self._outputs_unseen
+        self.director.direct(self.switches or decision.outputs, confirm, may_be_live)
         self.balance_currents_a = decision.balance_currents_a
         doing = (int(decision.phase), decision.step, *self.supervisor.targets)
         if doing != self.doing:
@@ -234,9 +252,3 @@ class Station:
                 "estimator": self.settings.estimator,
             }
         return fields
-
-
-def _lacks(sample: Sample, wanted: Outputs) -> bool:
-    return (wanted.charge and sample.output_on is False) or (
-        wanted.load and sample.load_on is False
-    )

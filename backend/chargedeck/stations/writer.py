@@ -25,7 +25,7 @@ CHECKPOINT_EVERY_S = 30.0
 # Beyond this the bridges' spools keep the samples, and not the server's memory.
 MAX_UNCOMMITTED_ROWS = 40_000
 _RETRY_AFTER_S = 0.5
-_FLUSH_TIMEOUT_S = 8.0
+_FLUSH_TIMEOUT_S = 15.0
 
 
 class Written(NamedTuple):
@@ -54,7 +54,9 @@ class Writer:
         self._turns: dict[str, int] = {}
         self._has_work = asyncio.Event()
         self._is_urgent = asyncio.Event()
-        self._flushes: list[asyncio.Future[None]] = []
+        # Each waits for the commit with this number, or for an attempt that fails.
+        self._flushes: dict[asyncio.Future[None], int] = {}
+        self._commits_begun = 0
         self._busy_since: float | None = None
 
     @property
@@ -80,13 +82,15 @@ class Writer:
     async def flush(self) -> None:
         """Wait until everything recorded so far is durable."""
         done = asyncio.get_running_loop().create_future()
-        self._flushes.append(done)
+        self._flushes[done] = self._commits_begun + 1
         self._is_urgent.set()
         self._has_work.set()
         try:
             await asyncio.wait_for(done, _FLUSH_TIMEOUT_S)
         except TimeoutError:
             raise UnavailableError(self.trouble) from None
+        finally:
+            del self._flushes[done]
 
     async def run(self) -> None:
         while True:
@@ -107,10 +111,10 @@ class Writer:
             ids = await self._persist(self._store.sessions.reserve_ids, len(new))
             for progress, session_id in zip(new, ids, strict=True):
                 progress.id = session_id
-        flushes, self._flushes = self._flushes, []
+        self._commits_begun += 1
         rows, now = self.uncommitted_rows, time.monotonic()
-        parts = [self._drain(station, now) for station in self._dirty]
-        self._dirty = {}
+        dirty, self._dirty = self._dirty, {}
+        parts = [self._drain(station, now) for station in dirty]
         if parts:
             refused = await self._persist(self._store.commit, [part.write for part in parts])
             self.committed_rows += rows
@@ -119,8 +123,8 @@ class Writer:
                 [part.station for part in parts if part.station.id in refused],
             )
         self.uncommitted_rows -= rows
-        for flush in flushes:
-            if not flush.done():
+        for flush, number in self._flushes.items():
+            if number <= self._commits_begun and not flush.done():
                 flush.set_result(None)
 
     async def _persist(self, action: Callable[[Argument], Result], argument: Argument) -> Result:
@@ -134,6 +138,9 @@ class Writer:
                     expected = isinstance(error, UnavailableError)
                     log.error("cannot store samples: %s", error, exc_info=not expected)
                 self.error = str(error)
+                for flush in self._flushes:
+                    if not flush.done():
+                        flush.set_exception(UnavailableError(self.error))
                 await asyncio.sleep(_RETRY_AFTER_S)
             else:
                 if self.error is not None:
@@ -150,8 +157,12 @@ class Writer:
         if write.rows:
             write.stream, write.seq = station.position.stream, station.position.seq
         if due:
-            write.checkpoint = station.checkpoint()
             self._turns[station.id], station.needs_checkpoint = turn, False
+            try:
+                write.checkpoint = station.checkpoint()
+            except Exception:
+                # Rows have been drained, other stations' too, and must still be committed.
+                station.fail()
         return Written(station, write, completed)
 
 

@@ -55,7 +55,7 @@ async def _converse(socket: WebSocket, link: BridgeLink, context: Context, user:
         hello = None
     if not isinstance(hello, wire.Hello):
         raise InvalidInputError("the first message must be hello")
-    await socket.send_text(wire.encode(await bridges.welcome(link, hello, user.may_feed)))
+    await sockets.send(socket, wire.encode(await bridges.welcome(link, hello, user.may_feed)))
     rate = MESSAGES_PER_STATION_S * max(len(link.station_ids), 1)
 
     async def listen() -> None:
@@ -71,6 +71,6 @@ async def _converse(socket: WebSocket, link: BridgeLink, context: Context, user:
     async def send() -> None:
         while link.closed_because is None:
             for message in await link.news():
-                await socket.send_text(wire.encode(message))
+                await sockets.send(socket, wire.encode(message))
 
     await sockets.until_one_ends(listen(), send(), until_revoked(user, context))

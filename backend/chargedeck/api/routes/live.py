@@ -32,7 +32,7 @@ async def live(socket: WebSocket, context: ContextDep, user: Viewer) -> None:
                     message = await subscriber.next()
             except TimeoutError:
                 message = HEARTBEAT
-            await socket.send_text(message)
+            await sockets.send(socket, message)
 
     await socket.accept()
     try:
