@@ -153,10 +153,10 @@ def test_a_discharge_is_estimated_again_fitted_and_added_to_health(page, store):
     button(page, "Add to battery health").click()
     expect(page.get_by_text(re.compile(r"80\s% of its rating"))).to_be_visible()
 
-    button(page, "Fit a profile").click()
-    page.get_by_label("Profile name").fill("Torch cell")
-    button(page, "Fit").click()
-    button(page, "Save profile").click()
-    expect(page.get_by_text("Saved.")).to_be_visible()
-    assert store.profiles.get("torch-cell")["capacity_ah"] == pytest.approx(2.0, rel=0.01)
     assert_accessible(page)
+
+    page.get_by_role("link", name="Fit a profile").click()
+    page.get_by_label("Profile name").fill("Torch cell")
+    button(page, "Save profile").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("Torch cell")
+    assert store.profiles.get("torch-cell")["capacity_ah"] == pytest.approx(2.0, rel=0.01)

@@ -35,7 +35,7 @@ const GOAL: Field[] = [
     unit: "%",
     size: 1,
     range: [0.05, 100],
-    otherwise: "1 for LiFePO4",
+    otherwise: "LFP: 1",
   },
   { name: "time_limit_s", label: "Give up after", unit: "h", size: 3600, range: [0.01, 24000] },
 ];

@@ -25,6 +25,15 @@ const HOURS = { label: "Time", unit: "h" };
 const PREFIXES = ["", "m", "µ", "n", "p"];
 const SHORTFALLS = { drained: "Drained", unfinished: "Not level" };
 
+const WORKINGS: Record<string, string> = {
+  passive: "Burns off the high cells in resistors.",
+  "switched-capacitor": "Capacitors shuttle between neighbours, ever slower as they agree.",
+  "adjacent-inductor": "Every cell feeds the next, low ones too, so it drains a resting pack.",
+  "cell-to-pack": "The highest cell feeds the whole string.",
+  "pack-to-cell": "The whole string feeds the lowest cell.",
+  "cell-to-cell": "The highest cell feeds the lowest.",
+};
+
 const inHours = ({ time_s }: Result) => time_s.map((seconds) => seconds / 3600);
 const spreadOf = (values: number[]) => Math.max(...values) - Math.min(...values);
 
@@ -62,6 +71,7 @@ function Scores({ results }: { results: Result[] }) {
                 {result.outcome !== "level" && (
                   <Badge tone="warn">{SHORTFALLS[result.outcome]}</Badge>
                 )}
+                <div class="small muted wide-only">{WORKINGS[result.topology]}</div>
               </>
             ),
           },
@@ -135,6 +145,7 @@ function Curves({ results }: { results: Result[] }) {
       />
       <SelectField
         label="Show each cell with"
+        hint={WORKINGS[shown.topology]}
         options={results.map(({ topology, title }) => ({ value: topology, label: title }))}
         value={topology}
         onChange={setTopology}

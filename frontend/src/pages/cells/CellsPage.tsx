@@ -67,13 +67,11 @@ export function CellsPage() {
 
   const actions = mayOperate && (
     <>
-      <LinkButton variant="primary" icon="chart" href="/cells/new/logs">
+      <LinkButton variant="primary" href="/cells/new/logs">
         Fit to logs
       </LinkButton>
       <LinkButton href="/cells/new/datasheet">From a datasheet</LinkButton>
-      <Button icon="upload" onClick={() => setUploading({})}>
-        Upload
-      </Button>
+      <Button onClick={() => setUploading({})}>Upload</Button>
     </>
   );
   return (

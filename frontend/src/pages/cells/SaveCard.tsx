@@ -46,7 +46,7 @@ export function SaveCard(props: {
     </>
   );
   return (
-    <div ref={holder}>
+    <div class="cell-result" ref={holder}>
       <Card title="Result" actions={actions}>
         {props.children}
         <Form submitLabel="Save profile" onSubmit={save}>

@@ -12,17 +12,27 @@ export interface Source {
 
 /** Up to this rate, a test is taken for the slow one. */
 const SLOW_C_RATE = 0.35;
-/** These begin with an ordinary charge, so their peak current does not tell. */
-const FULL_DISCHARGES = ["ocv-test", "capacity-test"];
+/** So is one of this length, if nothing in it is faster than the charge that may have filled it. */
+const SLOW_DURATION_S = 15 * 3600;
+const FILLING_C_RATE = 1.1;
+const USE_OF_KIND: Record<string, Use> = {
+  "ocv-test": "slow",
+  "capacity-test": "slow",
+  "pulse-test": "dynamic",
+  "resistance-test": "dynamic",
+};
+
+/** The fit page, which starts on this session at once if it knows the battery. */
+export const fitPath = (sessionId: number) => `/cells/new/logs?session=${sessionId}&run`;
 
 export const loadSession = (session_id: number, signal?: AbortSignal) =>
   ask(api.GET("/api/v1/sessions/{session_id}", { params: { path: { session_id } }, signal }));
 
-const looksSlow = ({ kind, summary }: SessionDetail) =>
-  kind !== "pulse-test" &&
-  kind !== "resistance-test" &&
-  (FULL_DISCHARGES.includes(kind) ||
-    Math.abs(summary.peak_current_a ?? 0) <= SLOW_C_RATE * movedAh(summary));
+function looksSlow({ kind, summary }: SessionDetail): boolean {
+  if (kind in USE_OF_KIND) return USE_OF_KIND[kind] === "slow";
+  const fastest = (summary.duration_s ?? 0) >= SLOW_DURATION_S ? FILLING_C_RATE : SLOW_C_RATE;
+  return Math.abs(summary.peak_current_a ?? 0) <= fastest * movedAh(summary);
+}
 
 export function withSession(sources: Source[], session: SessionDetail): Source[] {
   if (sources.some((source) => source.session.id === session.id)) return sources;

@@ -31,7 +31,7 @@ export function CellsCard({ health }: { health: Health }) {
           {
             header: "Cell",
             cell: (cell) => (
-              <span class="row">
+              <span class="row health-cell">
                 <Swatch {...cellStroke(cell)} />
                 {cell}
                 {health.findings.some((finding) => finding.cell === cell) && (
@@ -94,7 +94,7 @@ export function MeasurementsCard({ health }: { health: Health }) {
               cell: ({ resistance }) => milliohms(resistance?.resistance_ohm),
             },
             {
-              header: "At",
+              header: "Temperature",
               numeric: true,
               wideOnly: true,
               cell: ({ resistance }) => celsius(resistance?.temperature_c),

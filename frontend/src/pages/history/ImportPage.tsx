@@ -1,4 +1,4 @@
-import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
+import { useMemo, useRef, useState } from "preact/hooks";
 import { useLocation } from "wouter-preact";
 import { TimeCharts } from "../../charts";
 import {
@@ -6,9 +6,7 @@ import {
   count,
   duration,
   ErrorNotice,
-  FileField,
   Form,
-  Icon,
   JobProgress,
   Loading,
   Notice,
@@ -21,6 +19,7 @@ import {
   useJob,
   useLoad,
 } from "../../kit";
+import { DropZone } from "../../kit/DropZone";
 import { panelsOf } from "./CompareCharts";
 import { formOf, MAX_FILE_MB, type Mapping, type Preview, previewOf } from "./logFile";
 import { MappingCard } from "./MappingCard";
@@ -28,26 +27,6 @@ import { type Pack, PackChoice } from "./PackChoice";
 import { Warnings } from "./SummaryCard";
 import { amount, movedAh } from "./session";
 import "./history.css";
-
-/** A file may be dropped anywhere: one that missed its target would make the browser leave the page. */
-function useDrop(onFile: (file: File) => void): boolean {
-  const [dragging, setDragging] = useState(false);
-  useLayoutEffect(() => {
-    function handle(event: DragEvent) {
-      if (!event.dataTransfer?.types.includes("Files")) return;
-      event.preventDefault();
-      setDragging(event.type === "dragover");
-      const file = event.type === "drop" && event.dataTransfer.files[0];
-      if (file) onFile(file);
-    }
-    const kinds = ["dragover", "dragleave", "drop"] as const;
-    for (const kind of kinds) addEventListener(kind, handle);
-    return () => {
-      for (const kind of kinds) removeEventListener(kind, handle);
-    };
-  }, [onFile]);
-  return dragging;
-}
 
 function Reading({ preview }: { preview: Preview }) {
   const { curves, summary } = preview;
@@ -151,21 +130,15 @@ function Importer({ file }: { file: File }) {
 
 export function ImportPage() {
   const [chosen, setChosen] = useState<{ file: File; round: number }>();
-  const choose = useMemo(
-    () => (file: File) => setChosen((old) => ({ file, round: (old?.round ?? 0) + 1 })),
-    [],
-  );
-  const dragging = useDrop(choose);
+  const choose = ([file]: File[]) =>
+    file && setChosen((old) => ({ file, round: (old?.round ?? 0) + 1 }));
   return (
     <Page title="Import a log" back={{ href: "/history", label: "Back to the history" }}>
-      <div class="history-drop stack tight" data-dragging={dragging}>
-        <h2>
-          <Icon name="upload" /> {chosen ? chosen.file.name : "Drop a log here"}
-        </h2>
-        <FileField
-          label={chosen ? "Drop or choose another" : "Or choose a file"}
-          onChange={([file]) => file && choose(file)}
-        />
+      <DropZone
+        title={chosen ? chosen.file.name : "Drop a log here"}
+        label={chosen ? "Drop or choose another" : "Or choose a file"}
+        onFiles={choose}
+      >
         {!chosen && (
           <p class="small muted">
             Arbin, Basytec, BioLogic, Digatron, Maccor, Neware, Novonix, ZKETECH, Battery Data
@@ -174,7 +147,7 @@ export function ImportPage() {
             seen how it reads.
           </p>
         )}
-      </div>
+      </DropZone>
       {chosen && <Importer key={chosen.round} file={chosen.file} />}
     </Page>
   );

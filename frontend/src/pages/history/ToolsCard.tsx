@@ -18,8 +18,9 @@ import {
   useCan,
   useLoad,
 } from "../../kit";
+import { fitPath } from "../cells/sources";
+import { healthPath } from "../health/paths";
 import { EstimateDialog } from "./EstimateDialog";
-import { FitDialog } from "./FitDialog";
 import type { SessionDetail } from "./session";
 
 const ESTIMATE_COLORS = [6, 5, 3, 7, 4].map(seriesColor);
@@ -54,7 +55,15 @@ function Measured({ health, sessionId }: { health: Schemas["BatteryHealth"]; ses
   const { capacity, resistance } =
     health.history.find((point) => point.session_id === sessionId) ?? {};
   return (
-    <Notice tone="good" title="Added to the battery's health">
+    <Notice
+      tone="good"
+      title="Added to the battery's health"
+      action={
+        <LinkButton small href={healthPath(health.battery_id)}>
+          See its health
+        </LinkButton>
+      }
+    >
       {capacity &&
         `Capacity ${ampHours(capacity.capacity_ah)}, ${percent((100 * capacity.capacity_ah) / health.rated_capacity_ah)} of its rating. `}
       {capacity?.caveat && `${sentence(capacity.caveat)} `}
@@ -65,7 +74,7 @@ function Measured({ health, sessionId }: { health: Schemas["BatteryHealth"]; ses
 }
 
 export function ToolsCard({ session, reload }: { session: SessionDetail; reload: () => void }) {
-  const [dialog, setDialog] = useState<"estimate" | "fit">();
+  const [estimating, setEstimating] = useState(false);
   const [health, setHealth] = useState<Schemas["BatteryHealth"]>();
   const canChange = useCan("operator");
   const path = { session_id: session.id };
@@ -84,17 +93,16 @@ export function ToolsCard({ session, reload }: { session: SessionDetail; reload:
   });
   const suggested = (use: "health" | "fit") =>
     session.result?.feeds === use ? "primary" : undefined;
-  const close = () => setDialog(undefined);
 
   return (
     <Card title="Analyse">
       <NotPermitted role="operator" to="estimate a session again or fit a profile" />
       {canChange && (
         <div class="row">
-          <Button onClick={() => setDialog("estimate")}>Estimate again</Button>
-          <Button variant={suggested("fit")} onClick={() => setDialog("fit")}>
+          <Button onClick={() => setEstimating(true)}>Estimate again</Button>
+          <LinkButton variant={suggested("fit")} href={fitPath(session.id)}>
             Fit a profile
-          </Button>
+          </LinkButton>
           <Button
             variant={suggested("health")}
             disabled={session.battery_id === null}
@@ -133,10 +141,9 @@ export function ToolsCard({ session, reload }: { session: SessionDetail; reload:
           )}
         </div>
       ))}
-      {dialog === "estimate" && (
-        <EstimateDialog session={session} onDone={reload} onClose={close} />
+      {estimating && (
+        <EstimateDialog session={session} onDone={reload} onClose={() => setEstimating(false)} />
       )}
-      {dialog === "fit" && <FitDialog session={session} onClose={close} />}
     </Card>
   );
 }

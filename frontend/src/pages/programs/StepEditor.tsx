@@ -16,11 +16,9 @@ const KINDS = Object.entries(REGULATIONS).map(([value, { label, voltage }]) => (
   group: voltage ? "Charge" : "Other",
 }));
 
-function Setpoints({ draft, capacityAh, onChange }: Props) {
-  const { current, voltage, settings = [] } = REGULATIONS[draft.regulation];
-  const change = (changes: Partial<Draft>) => onChange({ ...draft, ...changes });
+function Kind({ draft, onChange }: Props) {
   return (
-    <div class="fields program-fields">
+    <div class="fields program-kind">
       <SelectField
         label="Regulation"
         options={KINDS}
@@ -32,8 +30,18 @@ function Setpoints({ draft, capacityAh, onChange }: Props) {
         placeholder="optional"
         maxLength={60}
         value={draft.label ?? ""}
-        onChange={(label) => change({ label })}
+        onChange={(label) => onChange({ ...draft, label })}
       />
+    </div>
+  );
+}
+
+function Setpoints({ draft, capacityAh, onChange }: Props) {
+  const { current, voltage, settings = [] } = REGULATIONS[draft.regulation];
+  const change = (changes: Partial<Draft>) => onChange({ ...draft, ...changes });
+  if (!current) return null;
+  return (
+    <div class="fields program-fields">
       {settings.map(({ name, label, unit }) => {
         const factor = unit === "%" ? 100 : 1;
         return (
@@ -49,9 +57,7 @@ function Setpoints({ draft, capacityAh, onChange }: Props) {
           />
         );
       })}
-      {current && (
-        <CurrentField label={current} value={draft} capacityAh={capacityAh} onChange={change} />
-      )}
+      <CurrentField label={current} value={draft} capacityAh={capacityAh} onChange={change} />
       {voltage && (
         <NumberField
           label={voltage}
@@ -170,6 +176,7 @@ export function StepEditor(props: Props & { upToHere: Draft[]; controls: Compone
         <h3>{title}</h3>
         <div class="row">{props.controls}</div>
       </div>
+      <Kind {...props} />
       <Setpoints {...props} />
       <EndConditions {...props} />
       <Repeat {...props} />
