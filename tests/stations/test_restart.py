@@ -6,6 +6,9 @@ from contextlib import closing
 
 import pytest
 
+from chargedeck.storage import open_store
+from chargedeck.storage.location import database_url
+from chargedeck.storage.records import StationWrite
 from chargedeck_bridge import wire
 from chargedeck_bridge.limits import is_live
 from tests.support.scripted_bridge import ScriptedBridge, station_info
@@ -80,3 +83,17 @@ def test_a_locked_database_stops_the_charge_says_why_and_loses_nothing(server, c
     assert not is_live(charging.directives[-1].outputs)
     sessions = server.call("GET", "/sessions")
     assert sum(each["sample_count"] for each in sessions) == charging.seq
+
+
+def test_an_unreadable_checkpoint_ends_the_session_and_keeps_its_rows(server, charging, station_id):
+    stored = server.call("GET", f"/sessions/{charging.session_id}")["sample_count"]
+    server.kill()
+    with open_store(database_url(server.data_dir)) as store:
+        store.commit([StationWrite(station_id, checkpoint={"position": "damaged"})])
+    server.start()
+    session = server.call("GET", f"/sessions/{charging.session_id}")
+    assert (session["state"], session["sample_count"]) == ("interrupted", stored)
+    with ScriptedBridge(server, charging.info, seq=charging.seq) as bridge:
+        assert bridge.welcome.committed == {station_id: charging.seq}
+        bridge.run(2)
+        assert not any(is_live(each.outputs) for each in bridge.directives)

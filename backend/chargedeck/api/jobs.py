@@ -20,8 +20,9 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 JOBS_AT_ONCE = 2
-# Downloads last as long as their reader takes, so they do not share the jobs' slots.
-CALLS_AT_ONCE = 6
+# Downloads last as long as their reader takes, so they have slots of their own.
+STREAMS_AT_ONCE = 6
+CALLS_AT_ONCE = 3
 JOBS_REMEMBERED = 50
 _EXIT_GRACE_S = 10
 
@@ -78,6 +79,7 @@ class Jobs:
         self._jobs: dict[str, Job] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._job_slots = asyncio.Semaphore(JOBS_AT_ONCE)
+        self._stream_slots = asyncio.Semaphore(STREAMS_AT_ONCE)
         self._call_slots = asyncio.Semaphore(CALLS_AT_ONCE)
 
     async def call(self, function: Callable[..., Result], *arguments: object) -> Result:
@@ -90,7 +92,7 @@ class Jobs:
         self, function: Callable[..., Iterable[bytes]], *arguments: object
     ) -> AsyncGenerator[bytes]:
         """The chunks of `function(*arguments)`, made no faster than they are taken."""
-        async with self._call_slots, aclosing(_frames("stream", function, arguments)) as frames:
+        async with self._stream_slots, aclosing(_frames("stream", function, arguments)) as frames:
             async for kind, chunk in frames:
                 if kind == "chunk":
                     yield chunk

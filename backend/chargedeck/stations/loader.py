@@ -1,6 +1,7 @@
 """Brings stations back from the store: the last checkpoint, and the rows stored after it."""
 
 import logging
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -43,8 +44,22 @@ def read_stations(store: Store, ids: Sequence[str]) -> list[Stored]:
     return [_read(store, record) for record in store.stations.all(ids)]
 
 
+def _checkpoint_of(store: Store, record: records.Station) -> Checkpoint:
+    try:
+        return msgspec.convert(record.checkpoint or {}, Checkpoint)
+    except msgspec.ValidationError as error:
+        log.error("station %s starts afresh, as its checkpoint is unreadable: %s", record.id, error)
+    for session in store.sessions.search(
+        records.SessionFilter(station_id=record.id, states=records.OPEN_STATES)
+    ).items:
+        store.sessions.update(
+            session.id, state="interrupted", end_reason="supervisor-lost", ended_at=time.time()
+        )
+    return Checkpoint()
+
+
 def _read(store: Store, record: records.Station) -> Stored:
-    saved = msgspec.convert(record.checkpoint or {}, Checkpoint)
+    saved = _checkpoint_of(store, record)
     saved.position.stream, saved.position.seq = record.stream, record.seq
     mounted = None
     if record.battery_id is not None:

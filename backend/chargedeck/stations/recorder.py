@@ -165,6 +165,8 @@ class Recorder:
     def _recording_for(self, sample: Sample, is_backlog: bool) -> Recording:
         if self._ending is not None:
             if is_backlog and sample.time <= (self._ending.progress.ended_at or 0.0):
+                # Only the current session's rows are replayed on top of a checkpoint.
+                self.rearranged = True
                 return self._ending
             self._complete()
         current = self.current
