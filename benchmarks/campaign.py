@@ -169,7 +169,7 @@ def removed(protection: str | None) -> Iterator[None]:
     def lacking(*codes: str) -> Callable[..., object]:
         never = Tier(math.inf, 1, 0)
         return lambda *args: tuple(
-            rule._replace(warning=never, trip=never) if rule.code in codes else rule
+            replace(rule, warning=never, trip=never) if rule.code in codes else rule
             for rule in rules(*args)
         )
 

@@ -48,10 +48,9 @@ class Diagnosis(Struct):
     def check_sensors(
         self, sample: Sample, readings: Readings, envelope: Envelope, probes: int
     ) -> Alarm | None:
-        lost = lost_sensor(readings, envelope, probes)
         missed = not (readings.has_voltage and readings.has_current and readings.has_temperature)
         lasting = self._lost.holds(missed, readings.time_s, _LOST_SAMPLES, 0.0)
-        if not (lost and lasting):
+        if not lasting or not (lost := lost_sensor(readings, envelope, probes)):
             return None
         if sample.silent:
             lost = f"no answer from {', '.join(sample.silent)}"
@@ -156,7 +155,7 @@ def _voltage_symptom(
     readings: Readings, envelope: Envelope, asked_a: float, flowing_a: float, full: bool
 ) -> tuple[Alarm, int, float] | None:
     supply_v, battery_v = readings.supply_v, readings.battery_v
-    if flowing_a <= min(0.05 * asked_a, envelope.idle_current_a):
+    if flowing_a <= envelope.idle_current_a and flowing_a <= 0.05 * asked_a:
         if full or asked_a < 4 * envelope.idle_current_a:
             return None
         message = (

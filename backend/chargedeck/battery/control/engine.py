@@ -34,6 +34,7 @@ class Engine:
 
     def configure(self, settings: ControlSettings) -> None:
         self.settings = settings
+        self._protection, self._balancing = settings.protection, settings.balancing
         envelope, protection = self.envelope, settings.protection
         self.hold_c, self.resume_c = hold_temperatures_c(envelope, protection)
         self._rules = {activity: rules(envelope, protection, activity) for activity in _ACTIVITIES}
@@ -109,7 +110,7 @@ class Engine:
 
     def _observe(self, sample: Sample, estimate: Estimate | None, asked: Outputs) -> bool:
         """True if the spread between the cells could be measured."""
-        memory, envelope, settings = self.memory, self.envelope, self.settings.balancing
+        memory, envelope, settings = self.memory, self.envelope, self._balancing
         readings, balancer, ledger = memory.readings, memory.balancer, memory.balancer.ledger
         in_series = len(readings.cells_v) > 1
         was_upset = balancer.upsets
@@ -133,8 +134,8 @@ class Engine:
 
     def _activity(self) -> Activity:
         memory, run = self.memory, self.memory.run
-        if run and memory.state != "idle" and run.stage.drives:
-            return "charge" if run.stage.charges else "discharge"
+        if run and memory.state != "idle" and (stage := run.stage).drives:
+            return "charge" if stage.charges else "discharge"
         if abs(memory.readings.current_a) > 5 * self.envelope.idle_current_a:
             return "charge" if memory.readings.current_a > 0 else "discharge"
         return "rest"
@@ -185,11 +186,11 @@ class Engine:
             on = asked.charge or asked.load
             memory.notes.observe(run, readings, envelope, on, memory.soc_percent)
 
-        if asked.charge and self._charger_ended_it(run, sample):
+        if asked.charge and sample.output_on is False and self._charger_ended_it(run, sample):
             return self._finish_stage(run, "cutoff-current")
         # A reference rises only on what was just seen.
         if readings.has_voltage:
-            regulator.advance(readings.dt_s, self.settings.protection.ramp_s)
+            regulator.advance(readings.dt_s, self._protection.ramp_s)
             if stage.charges and run.now.pulse_on:
                 self._regulate(stage, sample)
         if asked.charge or asked.load:
@@ -201,7 +202,7 @@ class Engine:
         levelling = balance(run, sample, memory, envelope, self.settings, measured, self.events)
         # Waiting at the top for level cells has a time limit of its own.
         counted_s = 0.0 if levelling and memory.balancer.confirmed else readings.dt_s
-        if alarm := run.backstop(envelope, self.settings.protection, cell_ohm, counted_s):
+        if alarm := run.backstop(envelope, self._protection, cell_ohm, counted_s):
             return self._fail(run, alarm)
         slope = memory.protection.slope_c_per_min
         reason = run.ending(
@@ -242,7 +243,7 @@ class Engine:
 
     def _charger_ended_it(self, run: Run, sample: Sample) -> bool:
         cutoff_a, tail_a = run.stage.cutoff_a, run.now.tail_a
-        if sample.output_on is not False or sample.alarms or cutoff_a is None or tail_a is None:
+        if sample.alarms or cutoff_a is None or tail_a is None:
             return False
         regulator = self.memory.regulator
         by_itself = regulator.was_on and regulator.at_voltage and not regulator.limiter.holding

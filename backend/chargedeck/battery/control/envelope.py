@@ -1,6 +1,7 @@
 """What a battery, a bridge's limits and a station's devices allow together."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from chargedeck.battery.cells.pack import PackSpec
@@ -13,6 +14,10 @@ from chargedeck_bridge.model import Limits, StationInfo
 GUARD_MARGIN_V = 0.02
 GUARD_MARGIN_C = 2.0
 _SETPOINT_MARGIN_V = 0.05
+# The most that one charge may put in, over the capacity.
+_OVERCHARGE = {"li-ion": 1.25, "lfp": 1.25, "nimh": 1.6, "lead-acid": 1.6}
+# On a flat curve, voltage tells cells apart only once one has passed this SOC.
+_KNEE_SOC = 0.988
 _NO_LIMITS = Limits(max_voltage_v=math.inf, max_current_a=math.inf)
 
 
@@ -90,6 +95,8 @@ class Envelope:
         self.command_lag_s = self.lease_s
         # How long a sensor may be missing or in doubt.
         self.patience_s = 0.8 * min(station.lease_s, 15.0) * station.speed
+        # No output stays on through a gap longer than the lease.
+        self.longest_gap_s = max(self.lease_s, 10.0 * self.interval_s)
 
         self._set_cell_voltages()
         self._set_ranges()
@@ -100,6 +107,13 @@ class Envelope:
         )
         # Less than this is a meter's noise.
         self.idle_current_a = max(0.002 * self.capacity_ah, 0.005)
+        # Less than this shows nothing of a cell's resistance.
+        self.telling_step_a = max(0.02 * self.capacity_ah, 0.015)
+        self.most_charge_ah = _OVERCHARGE[self.profile.chemistry] * max(pack.capacities_ah)
+        # For the charger's own trips.
+        self.trip_voltage_v = pack.limits.max_voltage_v + guard.max_drop_v
+        self.trip_current_a = 1.15 * pack.limits.max_charge_current_a + 0.05
+        self._last_slope = (math.nan, 0.0)
 
     def c_rate(self, rate: float) -> float:
         """In amps."""
@@ -111,8 +125,17 @@ class Envelope:
         slope_v = (self.profile.ocv_v(soc) - self.profile.ocv_v(soc - 0.01)) / 0.01
         return min(slope_v, 20.0) / (3600.0 * self.capacity_ah)
 
+    def slope_under_v_per_as(self, cell_v: float) -> float:
+        """The same just under a rested voltage. Every sample asks for that of the same limit."""
+        if self._last_slope[0] != cell_v:
+            self._last_slope = (cell_v, self.slope_v_per_as(self.profile.soc_at(cell_v)))
+        return self._last_slope[1]
+
     def _set_cell_voltages(self) -> None:
         cell, guard = self.cell, self.guard
+        self.precharge_cell_v = cell.precharge_voltage_v
+        # From here up, voltage tells cells apart.
+        self.telling_cell_v = self.profile.ocv_v(_KNEE_SOC) if self.is_flat else -math.inf
         self.settable_cell_v = max(cell.charge_voltage_v, cell.max_voltage_v - _SETPOINT_MARGIN_V)
         gap_v = max(cell.max_voltage_v - self.settable_cell_v, 0.025)
         self.warn_cell_v = round(self.settable_cell_v + 0.5 * gap_v, 4)
@@ -178,4 +201,8 @@ class Envelope:
         window_s = 2.0 * self.interval_s + 2.0
         slow_ohm = sum(r_ohm * math.exp(-window_s / tau_s) for r_ohm, tau_s in self.pairs)
         self.step_ohm = self.steady_ohm - slow_ohm
+        self.steepest_v_per_soc = max(
+            (high_v - low_v) / (high - low)
+            for (low, low_v), (high, high_v) in pairwise(zip(ocv.soc, ocv.voltage_v, strict=True))
+        )
         self.hysteresis_v = follow(0.9, ocv.soc, ocv.hysteresis_v) if ocv.hysteresis_v else 0.0

@@ -39,11 +39,11 @@ class CellLimiter(Struct):
         base_a = set_a if self.cap_a is None else min(set_a, self.cap_a)
         # Where the charger's own voltage limit holds the current, its setpoint has slack.
         real_a = min(base_a, max(flowing_a, 0.0) + smallest_a)
-        excess_v = max(-headroom_v, 0.0)
+        measured_headroom_v = headroom_v
         headroom_v -= rise_ohm * real_a
         change_a = headroom_v / (cell_ohm + rise_ohm)
         if headroom_v < 0.0:
-            share = (excess_v / _FULL_CUT_V) ** 2
+            share = (max(-measured_headroom_v, 0.0) / _FULL_CUT_V) ** 2
             cut_a = max(min(-change_a, -headroom_v * _GENTLE_PER_V * real_a), share * real_a)
             self.cap_a, self.holding, self._calm = max(real_a - cut_a, 0.0), True, 0
         elif not self.holding:
@@ -71,8 +71,11 @@ def unattended_voltage_v(
     drop_v = factor * (envelope.r0_ohm * readings.current_a + readings.polarisation_v)
     offset_v = drop_v + envelope.hysteresis_v
     safe_v = min(limit_v + 0.05, envelope.safe_cell_v)
-    top_soc = profile.soc_at(readings.top_v - offset_v)
     reach_soc = set_a * envelope.lease_s / (3600.0 * envelope.capacity_ah)
+    # Mostly the cell is too far off for even the curve's steepest part, which spares the table.
+    if offset_v < readings.top_v < safe_v - reach_soc * envelope.steepest_v_per_soc:
+        return math.inf
+    top_soc = profile.soc_at(readings.top_v - offset_v)
     if profile.ocv_v(top_soc + reach_soc) + offset_v <= safe_v:
         return math.inf
     room_soc = profile.soc_at(safe_v - envelope.hysteresis_v) - top_soc

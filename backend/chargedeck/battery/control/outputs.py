@@ -2,7 +2,6 @@
 
 from chargedeck.battery.columns import Phase
 from chargedeck.battery.control.engine import Engine
-from chargedeck.battery.control.envelope import Envelope
 from chargedeck.battery.control.memory import Memory
 from chargedeck.battery.control.regulator import quantised
 from chargedeck.battery.control.steps import Regulation
@@ -51,8 +50,8 @@ def outputs_of(engine: Engine, last: Outputs) -> Outputs:
         charge=charge,
         voltage_v=regulator.output_v if charge else None,
         current_a=regulator.output_a if charge else None,
-        trip_voltage_v=_trip_voltage_v(envelope) if charge else None,
-        trip_current_a=1.15 * envelope.pack.limits.max_charge_current_a + 0.05 if charge else None,
+        trip_voltage_v=envelope.trip_voltage_v if charge else None,
+        trip_current_a=envelope.trip_current_a if charge else None,
         load=discharge,
         load_current_a=load_a,
         balance=balancer.command,
@@ -60,10 +59,6 @@ def outputs_of(engine: Engine, last: Outputs) -> Outputs:
         discharge_switch=discharge if memory.owns_discharge_switch else None,
     )
     return last if wanted == last else wanted
-
-
-def _trip_voltage_v(envelope: Envelope) -> float:
-    return envelope.pack.limits.max_voltage_v + envelope.guard.max_drop_v
 
 
 def release_switches(memory: Memory, sample: Sample) -> None:

@@ -1,7 +1,7 @@
 """Each cell's limits, in warning and trip tiers with debounce, and the temperature hold."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from msgspec import Struct, field
 
@@ -16,7 +16,7 @@ _SLOPE_MARK_S = 30.0
 _CLEAR_SAMPLES = 3
 
 
-class Tier(NamedTuple):
+class Tier(Struct, frozen=True):
     """It is passed once a value has been beyond `limit` for both `samples` and `seconds`."""
 
     limit: float
@@ -24,11 +24,11 @@ class Tier(NamedTuple):
     seconds: float
 
 
-class Rule(NamedTuple):
+class Rule(Struct, frozen=True):
     code: str
     unit: str
     # 1 where too high is the danger, -1 where too low is.
-    sign: int
+    sign: float
     warning: Tier
     trip: Tier
     # Whether a trip stops this activity. A discharge is the cure for an overcharged cell.
@@ -90,8 +90,7 @@ class Protection(Struct):
     ) -> tuple[list[tuple[Rule, Alarm]], list[str]]:
         """The tiers that were just passed, and the codes whose cause has just gone."""
         now_s, excursions = readings.time_s, self.excursions
-        volts, amps = readings.voltage_at_s == now_s, readings.current_at_s == now_s
-        degrees = readings.temperature_at_s == now_s
+        volts, amps, degrees = readings.has_voltage, readings.has_current, readings.has_temperature
         if degrees and readings.hottest_c is not None:
             self._follow_slope(now_s, readings.hottest_c)
         values = (
@@ -104,8 +103,8 @@ class Protection(Struct):
             self.slope_c_per_min if degrees else None,
         )
         passed, gone = [], []
-        for rule, value in zip(table, values, strict=True):
-            if value is None:
+        for row, rule in enumerate(table):
+            if (value := values[row]) is None:
                 continue
             if rule.sign * (value - rule.warning.limit) > 0.0:
                 if alarm := self._beyond(rule, value, readings, series):

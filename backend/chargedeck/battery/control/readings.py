@@ -1,6 +1,7 @@
 """The part of each sample that control may trust."""
 
 import math
+from typing import Any
 
 from msgspec import Struct
 
@@ -8,7 +9,7 @@ from chargedeck.battery.control.envelope import Envelope
 from chargedeck_bridge.model import Sample
 
 _PLAUSIBLE_C = (-40.0, 150.0)
-_PLAUSIBLE_CELL_V = (0.05, 5.5)
+_LOWEST_CELL_V, _HIGHEST_CELL_V = 0.05, 5.5
 # A bench supply that is off may read this instead of the battery.
 _DARK_V = 0.1
 _NEVER_S = -1e18
@@ -55,20 +56,12 @@ class Readings(Struct):
     hottest_c: float | None = None
     coldest_c: float | None = None
     probes: int = 0
+
+    # From the very last sample.
+    has_voltage: bool = False
+    has_current: bool = False
+    has_temperature: bool = False
     _offset_s: float = 0.0
-
-    @property
-    def has_voltage(self) -> bool:
-        """From this very sample."""
-        return self.voltage_at_s == self.time_s
-
-    @property
-    def has_current(self) -> bool:
-        return self.current_at_s == self.time_s
-
-    @property
-    def has_temperature(self) -> bool:
-        return self.temperature_at_s == self.time_s
 
     def cell_number(self, voltage_v: float) -> int | None:
         return self.cells_v.index(voltage_v) + 1 if self.cells_v else None
@@ -87,9 +80,7 @@ class Readings(Struct):
             # A bridge with a new spool counts from 0 again, and every timer here must go on.
             self._offset_s += self.time_s + envelope.interval_s - now_s
             now_s = sample.time_s + self._offset_s
-        # No output stays on through a gap longer than the lease.
-        longest_s = max(envelope.lease_s, 10.0 * envelope.interval_s)
-        self.dt_s = 0.0 if self.time is None else min(now_s - self.time_s, longest_s)
+        self.dt_s = 0.0 if self.time is None else min(now_s - self.time_s, envelope.longest_gap_s)
         self.time_s, self.time = now_s, sample.time
         pace_s = self.pace_s or envelope.interval_s
         self.pace_s = pace_s + 0.2 * (min(self.dt_s or pace_s, 2.0 * pace_s) - pace_s)
@@ -104,8 +95,12 @@ class Readings(Struct):
             low_c, high_c = _PLAUSIBLE_C
             sound = [c for c in sample.temperatures_c if c is not None and low_c < c < high_c]
             if sound and len(sound) >= probes:
-                self.hottest_c, self.coldest_c = max(sound), min(sound)
+                sound.sort()
+                self.coldest_c, self.hottest_c = sound[0], sound[-1]
                 self.probes, self.temperature_at_s = len(sound), now_s
+        self.has_voltage = self.voltage_at_s == now_s
+        self.has_current = self.current_at_s == now_s
+        self.has_temperature = self.temperature_at_s == now_s
         return True
 
     def _polarise(self, current_a: float, dt_s: float, envelope: Envelope) -> None:
@@ -135,19 +130,19 @@ class Readings(Struct):
             self.voltage_at_s, self.doubt = self.time_s, None
 
     def _take_cells(self, sample: Sample, pack_v: float | None, envelope: Envelope) -> None:
-        given = sample.cell_voltages_v or ()
-        self.wrong_count = None if len(given) == envelope.series else len(given)
+        cells_v: tuple[Any, ...] = sample.cell_voltages_v or ()
+        count = len(cells_v)
+        self.wrong_count = None if count == envelope.series else count
         if self.wrong_count:
-            self.doubt = f"the station reads {len(given)} cells, the battery has {envelope.series}"
+            self.doubt = f"the station reads {count} cells, the battery has {envelope.series}"
             return
-        low_v, high_v = _PLAUSIBLE_CELL_V
-        cells_v = [v for v in given if v is not None and low_v < v < high_v]
-        if len(cells_v) < len(given):
-            number, bad_v = next((n, v) for n, v in enumerate(given, 1) if v not in cells_v)
-            reading = "gives no reading" if bad_v is None else f"reads an implausible {bad_v:g} V"
-            self.doubt = f"cell {number} {reading}"
+        try:
+            sum_v, ordered_v = sum(cells_v), sorted(cells_v)
+        except TypeError:  # A cell was not read.
+            sum_v = math.nan
+        if math.isnan(sum_v) or ordered_v[0] <= _LOWEST_CELL_V or ordered_v[-1] >= _HIGHEST_CELL_V:
+            self.doubt = _name_unsound_cell(cells_v)
             return
-        sum_v = sum(cells_v)
         # A pack voltage that is the charger's own differs by the leads; that is judged elsewhere.
         own_meter = sample.charger_voltage_v is not None or len(envelope.station.devices) < 2
         if own_meter and pack_v is not None and abs(pack_v - sum_v) > 0.3 + 0.03 * sum_v:
@@ -159,8 +154,18 @@ class Readings(Struct):
         else:
             self.cells_v, self.battery_v, self.frozen = tuple(cells_v), sum_v, None
             self.pack_v = pack_v if own_meter else None
-            self.top_v, self.low_v = max(cells_v), min(cells_v)
+            self.low_v, self.top_v = ordered_v[0], ordered_v[-1]
             self.voltage_at_s, self.doubt = self.time_s, None
+
+
+def _name_unsound_cell(cells_v: tuple[float | None, ...]) -> str:
+    number, bad_v = next(
+        (number, v)
+        for number, v in enumerate(cells_v, 1)
+        if v is None or not _LOWEST_CELL_V < v < _HIGHEST_CELL_V
+    )
+    reading = "gives no reading" if bad_v is None else f"reads an implausible {bad_v:g} V"
+    return f"cell {number} {reading}"
 
 
 def _is_idle_supply(sample: Sample) -> bool:

@@ -1,6 +1,7 @@
 """From a charging stage to the charger's two setpoints."""
 
 import math
+from functools import lru_cache
 
 from msgspec import Struct, field
 
@@ -28,7 +29,14 @@ _STEEPEST_BEZIER = 2.61
 
 def quantised(value: float, step: float, highest: float) -> float:
     """The nearest value that the device can take, but never above `highest`."""
-    return round(min(round(value / step), math.floor(highest / step + 1e-6)) * step, 6)
+    steps, most = round(value / step), math.floor(highest / step + 1e-6)
+    return _multiple(steps if steps < most else most, step)
+
+
+@lru_cache(maxsize=2048)
+def _multiple(steps: int, step: float) -> float:
+    """Rounding to decimals is slow, and setpoints seldom change."""
+    return round(steps * step, 6)
 
 
 class Regulator(Struct):
@@ -98,20 +106,20 @@ class Regulator(Struct):
         cell_ohm = resistances.working_ohm(envelope)
         set_a = self.output_a
         self.was_on = bool(set_a) and sample.output_on is not False
-        if sample.set_current_a is not None and set_a:
-            set_a = min(set_a, sample.set_current_a)
+        if set_a and sample.set_current_a is not None and sample.set_current_a < set_a:
+            set_a = sample.set_current_a
         self._follow_precharge(readings, envelope)
-        self._follow_drop(readings, envelope)
-        self._shape(stage, readings, envelope, cell_ohm)
+        if envelope.guard.max_drop_v:
+            self._follow_drop(readings, envelope.guard.max_drop_v)
+        if stage.regulation != "voltage":
+            self._shape(stage, readings, envelope, cell_ohm)
 
         limiter, factor = self.limiter, self.trim.factor
         in_series = len(readings.cells_v) > 1
         headroom_v = limit_v - top_v + (0.0 if in_series else _CHARGER_ERROR_V)
         if in_series or headroom_v < 0.0 or limiter.holding:
-            rise_ohm = 0.0
-            if in_series:
-                slope = envelope.slope_v_per_as(envelope.profile.soc_at(limit_v))
-                rise_ohm = slope * readings.pace_s
+            slope = envelope.slope_under_v_per_as(limit_v) if in_series else 0.0
+            rise_ohm = slope * readings.pace_s
             flowing_a = max(readings.current_a, sample.charger_current_a or 0.0) * factor
             limiter.update(headroom_v, set_a, flowing_a, cell_ohm, rise_ohm, step_a)
             if limiter.cap_a is not None and not resistances.weight_v2 and headroom_v < 0.5:
@@ -137,8 +145,8 @@ class Regulator(Struct):
     def set_outputs(self, envelope: Envelope) -> None:
         can, cap_a = envelope.can, self.limiter.cap_a
         highest_a = envelope.current.high.value
-        if cap_a is not None:
-            highest_a = min(highest_a, cap_a)
+        if cap_a is not None and cap_a < highest_a:
+            highest_a = cap_a
         wanted_a = max(self.wanted_a(envelope) * self.trim.factor, can.current_step_a)
         self.output_a = quantised(wanted_a, can.current_step_a, highest_a)
         wanted_v = self.voltage.value + self._drop_v
@@ -146,7 +154,7 @@ class Regulator(Struct):
         self.output_v = quantised(wanted_v, can.voltage_step_v, highest_v)
 
     def _follow_precharge(self, readings: Readings, envelope: Envelope) -> None:
-        threshold_v = envelope.cell.precharge_voltage_v
+        threshold_v = envelope.precharge_cell_v
         if self.precharging and readings.low_v >= threshold_v:
             self.precharging = False
             target_a = self.current.target
@@ -155,10 +163,9 @@ class Regulator(Struct):
         elif readings.low_v < threshold_v - (_PRECHARGE_HYSTERESIS_V if self.output_a else 0.0):
             self.precharging = True
 
-    def _follow_drop(self, readings: Readings, envelope: Envelope) -> None:
+    def _follow_drop(self, readings: Readings, most_v: float) -> None:
         """Add what a declared diode and the leads drop: slowly up, and at once down."""
-        most_v = envelope.guard.max_drop_v
-        if not most_v or readings.supply_v is None or not self.output_a:
+        if readings.supply_v is None or not self.output_a:
             return
         error_v = min(max(readings.supply_v - readings.battery_v, 0.0), most_v) - self._drop_v
         if error_v < -0.003:
@@ -170,8 +177,8 @@ class Regulator(Struct):
         self, readings: Readings, envelope: Envelope, factor: float, limit_v: float
     ) -> None:
         safe_v = unattended_voltage_v(readings, envelope, factor, self.output_a, limit_v)
-        if readings.supply_v is not None:
-            safe_v += max(readings.supply_v - readings.battery_v, 0.0)
+        if readings.supply_v is not None and readings.supply_v > readings.battery_v:
+            safe_v += readings.supply_v - readings.battery_v
         if safe_v >= self.voltage.value + self._drop_v:
             self.unattended_v = None
         elif self.unattended_v is None or abs(safe_v - self.unattended_v) > 0.002 * envelope.series:

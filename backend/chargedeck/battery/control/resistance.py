@@ -7,7 +7,6 @@ from msgspec import Struct
 from chargedeck.battery.control.envelope import Envelope
 from chargedeck.battery.control.readings import Readings
 
-_SMALLEST_STEP_C = 0.02
 _NOISE_V = 0.002
 _UNKNOWN_ERROR = 2.0
 _LONGEST_STEP_S = 20.0
@@ -38,7 +37,7 @@ class Resistances(Struct):
 
     def working_ohm(self, envelope: Envelope) -> float:
         """What a change of current meets within a few samples. Too high a value is merely slow."""
-        return max(self.highest, 0.5) * envelope.step_ohm
+        return (self.highest if self.highest > 0.5 else 0.5) * envelope.step_ohm
 
     @property
     def error(self) -> float:
@@ -54,14 +53,14 @@ class Resistances(Struct):
         drop_v = envelope.r0_ohm * current_a + readings.polarisation_v
         step_a, moved_a = current_a - self._before_a, current_a - self._last_a
         self._last_a = current_a
-        longest_s = max(_LONGEST_STEP_S, _LONGEST_STEP_SAMPLES * readings.pace_s)
+        taken_s = readings.time_s - self._before_s
         usable = (
             not upset
-            and readings.time_s - self._before_s <= longest_s
+            and (taken_s <= _LONGEST_STEP_S or taken_s <= _LONGEST_STEP_SAMPLES * readings.pace_s)
             and len(cells_v) == len(self._before_v)
             and not (tapering and moved_a < 0.0)
         )
-        smallest_a = max(_SMALLEST_STEP_C * envelope.capacity_ah, 0.015)
+        smallest_a = envelope.telling_step_a
         if usable and abs(step_a) >= smallest_a:
             self._fit(cells_v, drop_v - self._before_drop_v)
             if abs(moved_a) > 0.02 * abs(step_a):

@@ -1,7 +1,5 @@
 """The step engine: where a program stands, and when each stage ends."""
 
-import math
-
 from msgspec import Struct, field
 
 from chargedeck.battery.control.alarms import Alarm, Debounce, fault
@@ -17,8 +15,6 @@ _CUTOFF_SAMPLES = 3
 # A NiMH cell shows a false peak at the start of a charge, and warms as the current sets in.
 _NIMH_HOLD_OFF_S = 300.0
 _VOLTAGE_FILTER_S = 15.0
-# The most that one charge may put in, over the capacity.
-_OVERCHARGE = {"li-ion": 1.25, "lfp": 1.25, "nimh": 1.6, "lead-acid": 1.6}
 _MOST_RECORDS = 400
 
 
@@ -84,14 +80,15 @@ class Run(Struct):
         return self.stages[self.index]
 
     def account(self, readings: Readings, precharging: bool) -> None:
-        dt_s, now = readings.dt_s, self.now
+        dt_s, now, stage = readings.dt_s, self.now, self.stage
         charge_ah = readings.current_a * dt_s / 3600.0
         self.elapsed_s += dt_s
         now.elapsed_s += dt_s
         now.steady_s += dt_s
         now.charge_ah += charge_ah
         now.energy_wh += charge_ah * readings.battery_v
-        if not self._floats():
+        floats = stage.regulation == "voltage" and stage.cutoff_a is None
+        if not floats:
             self.filled_ah = max(self.filled_ah + charge_ah, 0.0)
         if precharging:
             self.precharge_s += dt_s
@@ -158,8 +155,9 @@ class Run(Struct):
             )
             limit_s = settings.precharge_time_limit_s
             return fault("precharge-timeout", message, round(self.precharge_s), limit_s)
-        most_ah = _OVERCHARGE[envelope.profile.chemistry] * max(envelope.pack.capacities_ah)
-        most_ah = min(most_ah, settings.charge_limit_ah or math.inf)
+        most_ah = envelope.most_charge_ah
+        if settings.charge_limit_ah:
+            most_ah = min(most_ah, settings.charge_limit_ah)
         if self.filled_ah > most_ah:
             message = (
                 f"{self.filled_ah:.3g} Ah went in without the charge ending, past the limit of "
@@ -170,7 +168,9 @@ class Run(Struct):
             return _overdue("program", self.elapsed_s, settings.time_limit_s)
         if not stage.charges or stage.time_s is not None:
             return None
-        mean_a = min(stage.current_a * stage.duty, stage.taper_to_a * 4 or math.inf)
+        mean_a = stage.current_a * stage.duty
+        if stage.taper_to_a:
+            mean_a = min(mean_a, stage.taper_to_a * 4)
         if stage.power_w:
             mean_a = min(mean_a, stage.power_w / stage.voltage_v)
         # A resistive cell's current dies away slowly: about six time constants.
@@ -202,10 +202,6 @@ class Run(Struct):
             return False
         self.index, self.now, self.precharge_s = following, _Progress(), 0.0
         return True
-
-    def _floats(self) -> bool:
-        stage = self.stage
-        return stage.regulation == "voltage" and stage.cutoff_a is None
 
     def _discharge_ending(
         self, readings: Readings, envelope: Envelope, cell_ohm: float

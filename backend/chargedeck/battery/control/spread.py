@@ -8,8 +8,11 @@ from chargedeck.battery.control.envelope import Envelope
 from chargedeck.battery.control.readings import Readings
 from chargedeck.battery.control.resistance import Resistances
 
-# On a flat curve, voltage tells cells apart only once one has passed this SOC.
-_KNEE_SOC = 0.988
+
+def _extremes(values: Sequence[float]) -> tuple[float, float]:
+    """For a pack's worth of floats, one sort is quicker than `min` and `max`."""
+    ordered = sorted(values)
+    return ordered[0], ordered[-1]
 
 
 class Spread(Struct):
@@ -40,21 +43,20 @@ class Spread(Struct):
     ) -> None:
         """`own_v` is the polarisation that balancing has left in each cell; it may be empty."""
         cells_v, factors = readings.cells_v, resistances.factors
-        if len(factors) != len(cells_v):
-            factors = [1.0] * len(cells_v)
+        count = len(cells_v)
+        if len(factors) != count:
+            factors = [1.0] * count
         drop_v = envelope.r0_ohm * readings.current_a + readings.polarisation_v
-        levels = [v - factor * drop_v for v, factor in zip(cells_v, factors, strict=True)]
+        levels = [cells_v[cell] - factors[cell] * drop_v for cell in range(count)]
         if own_v:
             levels = [v - f * own for v, f, own in zip(levels, factors, own_v, strict=True)]
-        top, low = self.top_v, self.low_v = max(levels), min(levels)
-        known = socs_percent is not None and len(socs_percent) == len(cells_v)
-        self.gap_percent = None
-        if known and socs_percent:
-            self.gap_percent = max(socs_percent) - min(socs_percent)
+        low, top = self.low_v, self.top_v = _extremes(levels)
+        self.gap_percent, self.by_soc = None, False
+        if socs_percent and len(socs_percent) == count:
+            low_percent, top_percent = _extremes(socs_percent)
+            self.gap_percent, self.by_soc = top_percent - low_percent, by_soc
             if by_soc:
-                levels = list(socs_percent)
-                top, low = max(levels), min(levels)
-        self.by_soc = by_soc and known
+                levels, low, top = list(socs_percent), low_percent, top_percent
         self.levels, self.gap = levels, top - low
         self.highest, self.lowest = levels.index(top), levels.index(low)
         if self.by_soc:
@@ -68,7 +70,7 @@ class Spread(Struct):
         self.doubt += resistances.error * (instant_v + slow_v)
         if own_v:
             self.doubt += 0.2 * resistances.typical * abs(own_v[high] - own_v[low_cell])
-        self.telling = not envelope.is_flat or top >= envelope.profile.ocv_v(_KNEE_SOC)
+        self.telling = top >= envelope.telling_cell_v
 
     def excess_ah(self, envelope: Envelope, stop: float, onto: str) -> float:
         """What must still move to bring the gap to `stop`, through the balancer's own current."""

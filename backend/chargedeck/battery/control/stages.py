@@ -1,6 +1,7 @@
 """Turning a user's steps into stages: checked against every limit, with nothing left open."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from msgspec import Struct
 
@@ -26,7 +27,7 @@ _OWN_FIELDS: dict[Regulation, tuple[str, ...]] = {
 }
 
 
-class Stage(Struct, omit_defaults=True):
+class Stage(Struct, omit_defaults=True, dict=True):
     """A step as it runs. `voltage_v` is a charge's ceiling and a discharge's end."""
 
     regulation: Regulation
@@ -52,11 +53,11 @@ class Stage(Struct, omit_defaults=True):
     # From which step, how many times in all, and whether an end on voltage leaves the block.
     repeat: tuple[int, int, bool] | None = None
 
-    @property
+    @cached_property
     def charges(self) -> bool:
         return self.regulation in CHARGING
 
-    @property
+    @cached_property
     def drives(self) -> bool:
         return self.charges or self.regulation == "discharge"
 

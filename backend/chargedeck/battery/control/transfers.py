@@ -64,7 +64,7 @@ class Ledger(Struct):
 
     @property
     def polarisation_v(self) -> list[float]:
-        return list(map(sum, zip(*self._pairs_v, strict=True)))
+        return list(map(sum, zip(*self._pairs_v, strict=True))) if self._pairs_v else []
 
     def restart(self) -> None:
         self.moved_ah, self.lost_wh = [], 0.0
