@@ -2,17 +2,16 @@
 
 import asyncio
 from collections.abc import AsyncGenerator
-from contextlib import aclosing
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 from pydantic import Field
-from starlette.types import Receive, Scope, Send
 
 from chargedeck.api.access import Viewer
 from chargedeck.api.deps import ContextDep, RecordId
 from chargedeck.api.schemas.sessions import Line, SessionIds, TimeRange
+from chargedeck.api.streaming import WorkerResponse
 from chargedeck.exchange.exporting.export import FILE_TYPES, export_session, export_zip
 from chargedeck.exchange.exporting.source import ExportOptions, Format, file_stem
 
@@ -32,24 +31,10 @@ class ZipQuery(ExportQuery):
     ids: SessionIds = Field(min_length=1, max_length=500)
 
 
-class Download(StreamingResponse):
-    """Waits for the first chunk, so that an early failure is still sent as problem details."""
-
+class Download(WorkerResponse):
     def __init__(self, chunks: AsyncGenerator[bytes], name: str, media_type: str) -> None:
-        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-        super().__init__(chunks, headers=headers, media_type=media_type)
-        self._chunks = chunks
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        # Closing ends the worker at once when the reader goes away.
-        async with aclosing(self._chunks):
-            self.body_iterator = self._after(await anext(self._chunks, b""))
-            await super().__call__(scope, receive, send)
-
-    async def _after(self, first: bytes) -> AsyncGenerator[bytes]:
-        yield first
-        async for chunk in self._chunks:
-            yield chunk
+        super().__init__(chunks, media_type)
+        self.headers["Content-Disposition"] = f'attachment; filename="{name}"'
 
 
 def _documented(*media_types: str) -> dict[int | str, dict[str, Any]]:

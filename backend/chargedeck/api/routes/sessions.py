@@ -3,13 +3,13 @@
 import datetime as dt
 from typing import Annotated
 
-import msgspec
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from chargedeck.api.access import Operator, Viewer
 from chargedeck.api.access.trail import record
-from chargedeck.api.deps import MAX_ID, RecordId, StoreDep
+from chargedeck.api.deps import MAX_ID, ContextDep, RecordId, StoreDep
+from chargedeck.api.sample_answers import answer_samples
 from chargedeck.api.schemas.sessions import (
     KIND_NAMES,
     EventView,
@@ -22,12 +22,11 @@ from chargedeck.api.schemas.sessions import (
     TimeRange,
 )
 from chargedeck.errors import ConflictError
+from chargedeck.exchange.sample_arrays import MAX_POINTS, Selection
 from chargedeck.storage.records import Session, SessionFilter
 from chargedeck.storage.store import Store
 
 router = APIRouter(tags=["sessions"])
-
-MAX_POINTS = 100_000
 
 
 class SessionQuery(BaseModel):
@@ -132,8 +131,8 @@ def delete_session(session_id: RecordId, store: StoreDep, user: Operator) -> Non
 
 
 @router.get("/sessions/{session_id}/samples", response_model=dict[str, list[float | None]])
-def get_samples(
-    session_id: RecordId, query: Annotated[SamplesQuery, Query()], store: StoreDep, _: Viewer
+async def get_samples(
+    session_id: RecordId, query: Annotated[SamplesQuery, Query()], context: ContextDep, _: Viewer
 ) -> Response:
     """An array for each column, null where a value is missing; `time` is in seconds since 1970.
 
@@ -141,24 +140,10 @@ def get_samples(
     `X-Sample-Count` and `X-Thinned` say how many samples the range has, and whether that happened.
     """
     names = list(dict.fromkeys(filter(None, (query.columns or "").split(","))))[:300] or None
-    thinned = store.samples.thinned(
-        session_id,
-        min(query.max_points, MAX_POINTS),
-        names,
-        query.start_s,
-        query.end_s,
-        series=query.series,
+    wanted = Selection(
+        session_id, query.max_points, names, query.start_s, query.end_s, query.series
     )
-    # A column at a time, so that the live loop's thread gets its turns. NaN is written as null.
-    arrays = {
-        name: msgspec.Raw(msgspec.json.encode(values.tolist()))
-        for name, values in thinned.columns.items()
-    }
-    headers = {
-        "X-Sample-Count": str(thinned.sample_count),
-        "X-Thinned": str(thinned.is_thinned).lower(),
-    }
-    return Response(msgspec.json.encode(arrays), headers=headers, media_type="application/json")
+    return await answer_samples(context, wanted)
 
 
 @router.get("/sessions/{session_id}/events")

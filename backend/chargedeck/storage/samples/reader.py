@@ -7,9 +7,10 @@ even if compaction moves rows while it reads.
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
-from chargedeck.battery.columns import Columns
+from chargedeck.battery.columns import Array, Columns
 from chargedeck.errors import NotFoundError
 from chargedeck.storage import tables
 from chargedeck.storage.database import Database
@@ -99,7 +100,9 @@ class SeriesReader:
                 pieces.append(piece)
         if fitting:
             sample_count += end - first
-        columns = unnumbered(thin(join(pieces, [*self.names, ROW]), max_points))
+        # Each column leaves the pieces as it is joined, so that the rows are never held twice.
+        rows = {name: _moved(pieces, name) for name in [*self.names, ROW]}
+        columns = unnumbered(thin(rows, max_points))
         return Thinned(columns, sample_count, length(columns) < sample_count)
 
     def _whole_blocks(self) -> tuple[int, int]:
@@ -146,3 +149,7 @@ class SeriesReader:
         if count is None:
             raise NotFoundError("The samples were deleted while they were being read.")
         return count
+
+
+def _moved(pieces: list[Columns], name: str) -> Array:
+    return np.concatenate([np.empty(0), *(piece.pop(name) for piece in pieces)])

@@ -17,6 +17,7 @@ FLAGS = "flags"
 _GAP = int(Flag.AFTER_GAP)
 # More gaps than this in a block share buckets, so that a summary stays smaller than its samples.
 _MAX_SUMMARY_GAPS = 64
+_VALUES_PER_STEP = 100_000
 
 
 def summarise(piece: Columns, bucket_samples: int) -> Columns:
@@ -64,7 +65,16 @@ def _gaps(piece: Columns) -> Indices:
 
 
 def _reduce(piece: Columns, starts: Indices) -> Columns:
-    count = length(piece)
+    """A few columns at a time, which bounds the scratch memory and each hold on the interpreter."""
+    count, names = length(piece), list(piece)
+    step = max(1, _VALUES_PER_STEP // count)
+    reduced: Columns = {}
+    for first in range(0, len(names), step):
+        reduced |= _extremes({n: piece[n] for n in names[first : first + step]}, starts, count)
+    return reduced
+
+
+def _extremes(piece: Columns, starts: Indices, count: int) -> Columns:
     sizes = np.diff(starts, append=count)
     table = np.stack(list(piece.values()))
     lowest = np.fmin.reduceat(table, starts, axis=1)
