@@ -8,6 +8,8 @@ import zipfile
 import numpy as np
 import pytest
 
+from chargedeck.api.sample_answers import MAX_VALUES_IN_SERVER
+from chargedeck.exchange import sample_arrays
 from chargedeck.exchange.importing.tables import MAX_FILE_BYTES
 from chargedeck.storage.location import database_url
 from chargedeck.storage.store import open_store
@@ -33,7 +35,7 @@ def server(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def store(server):
-    with open_store(database_url(server.data_dir)) as opened:
+    with open_store(database_url(server.data_dir), patient=True) as opened:
         yield opened
 
 
@@ -115,6 +117,28 @@ def test_thinning_keeps_a_spike_and_zooming_reaches_the_raw_samples(server, stor
     assert set(close) == {"time_s", "voltage_v", "flags"}
     assert close["voltage_v"] == [columns["voltage_v"][4], None, columns["voltage_v"][6]]
     assert [event["time_s"] for event in server.call("GET", f"{path}/events")] == [30]
+
+
+def test_an_answer_too_large_for_the_server_comes_the_same_from_a_worker(server, store):
+    columns = charge(20_000)
+    assert len(columns) * 20_000 > MAX_VALUES_IN_SERVER
+    path = f"/sessions/{store_session(store, columns)}/samples?max_points=100000"
+    large, small = server.api.get(path), server.api.get(f"{path}&columns=voltage_v")
+    assert ["content-length" in answer.headers for answer in (large, small)] == [False, True]
+    for answer in (large, small):
+        assert (answer.headers["x-sample-count"], answer.headers["x-thinned"]) == ("20000", "false")
+        for name, values in answer.json().items():
+            np.testing.assert_array_equal(np.array(values, dtype=float), columns[name])
+    assert large.json().keys() == columns.keys()
+    assert server.call("GET", f"{path}&start_s=-2&end_s=-1") == {name: [] for name in columns}
+
+
+def test_many_columns_get_fewer_rows(store, monkeypatch):
+    monkeypatch.setattr(sample_arrays, "MAX_VALUES", 1000)
+    wanted = sample_arrays.Selection(store_session(store, charge(600)), 600, None, None, None, "")
+    counts, *body = sample_arrays.encode(store, wanted)
+    assert json.loads(counts) == {"samples": 600, "is_thinned": True}
+    assert 800 < sum(map(len, json.loads(b"".join(body)).values())) <= 1000
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,6 @@ def assert_same(found, expected):
 
 def sql(url, statement):
     """Looks behind the store's back, or meddles there."""
-    with closing(Database(url)) as database, database.write() as connection:
+    with closing(Database(url, patient=True)) as database, database.write() as connection:
         result = connection.execute(text(statement))
         return result.scalar() if result.returns_rows else None

@@ -4,6 +4,8 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -53,6 +55,21 @@ def test_a_locked_database_says_so_stays_readable_and_recovers(store, url):
     assert store.stations.get("a").seq == 1
 
 
+def test_a_patient_program_outwaits_a_lock_that_the_server_gives_up_on(store, url, monkeypatch):
+    monkeypatch.setattr("chargedeck.storage.database.PATIENT_TIMEOUT_S", 200)
+    with open_store(url, patient=True) as patient, ThreadPoolExecutor(1) as thread:
+        store.stations.register({"a": {}})
+        write = StationWrite("a", stream="spool", seq=1)
+        with closing(Database(url)) as other, other.write() as connection:
+            connection.exec_driver_sql("UPDATE station_cursors SET seq = 0")
+            waiting = thread.submit(patient.commit, [write])
+            for _ in range(2):
+                with pytest.raises(UnavailableError, match="locked by another program"):
+                    store.commit([write])
+        waiting.result()
+    assert store.stations.get("a").seq == 1
+
+
 def test_a_reader_blocks_no_commit(store, url):
     session = new_session(store)
     with closing(Database(url)) as other, other.read() as snapshot:
@@ -96,7 +113,7 @@ def test_a_file_that_is_no_database_is_left_alone(sqlite_url, tmp_path):
 
 
 def test_a_dropped_postgres_connection_is_replaced(empty_postgres):
-    name = empty_postgres.rpartition("_")[2]
+    name = uuid.uuid4().hex
     with open_store(f"{empty_postgres}&application_name={name}") as store:
         session = new_session(store)
         with closing(Database(empty_postgres)) as other, other.write() as connection:

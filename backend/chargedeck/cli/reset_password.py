@@ -23,7 +23,8 @@ def command(
     from chargedeck.api.access import credentials, trail
     from chargedeck.storage import open_store
 
-    with open_store(resolve_database_url(data_dir, database_url), create=False) as store:
+    url = resolve_database_url(data_dir, database_url)
+    with open_store(url, create=False, patient=True) as store:
         user = store.users.find(name)
         if user is None:
             names = ", ".join(user.name for user in store.users.all())

@@ -28,15 +28,12 @@ from chargedeck.errors import ChargedeckError, ConflictError, InvalidInputError,
 from chargedeck.storage.location import describe, parse_url
 
 # How long a write waits for another program's lock. The live loop must hear of it within a lease.
-LOCK_TIMEOUT_S = 2.0
-# An import has more to lose by giving up than by waiting its turn.
+_LOCK_TIMEOUT_S = 2.0
+# An import or a command has more to lose by giving up than by waiting its turn.
 PATIENT_TIMEOUT_S = 20.0
 _QUEUE_TIMEOUT_S = 30.0
 # A frozen replica must not keep its row locks from the one that takes over.
-_POSTGRES_OPTIONS = (
-    f"-c lock_timeout={LOCK_TIMEOUT_S * 1000:.0f} -c statement_timeout=30s "
-    "-c idle_in_transaction_session_timeout=8s"
-)
+_POSTGRES_OPTIONS = "-c statement_timeout=30s -c idle_in_transaction_session_timeout=8s"
 _POSTGRES_DEFAULTS = {"connect_timeout": "5", "tcp_user_timeout": "5000", "keepalives_idle": "5"}
 _LOCKED = "it is locked by another program. Close whatever else is writing to it"
 _FULL = "the disk is full. Free some space or delete old sessions"
@@ -57,7 +54,8 @@ _CAUSES = {
 class Database:
     """Readers have their own pool, so that no number of them can keep a writer waiting."""
 
-    def __init__(self, url: str, *, create: bool = True) -> None:
+    def __init__(self, url: str, *, create: bool = True, patient: bool = False) -> None:
+        self._lock_timeout_s = PATIENT_TIMEOUT_S if patient else _LOCK_TIMEOUT_S
         self._url = parse_url(url)
         self.name = describe(self._url)
         self.is_sqlite = self._url.drivername == "sqlite"
@@ -81,7 +79,7 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self, lock_timeout_s: float = LOCK_TIMEOUT_S) -> Iterator[Connection]:
+    def write(self, lock_timeout_s: float | None = None) -> Iterator[Connection]:
         """One transaction, durable once the block ends. Keep it short, and never nest it."""
         if not self.is_sqlite:
             with self._explained(), self._writer.begin() as connection:
@@ -89,7 +87,7 @@ class Database:
             return
         # Threads queue here and not in SQLite, which polls. Time spent in the queue counts
         # against the timeout, so behind another program's lock they all fail together.
-        deadline = time.monotonic() + lock_timeout_s
+        deadline = time.monotonic() + (lock_timeout_s or self._lock_timeout_s)
         if not self._write_lock.acquire(timeout=_QUEUE_TIMEOUT_S):
             raise self._unavailable("an earlier write has not returned. Check the disk")
         try:
@@ -129,7 +127,8 @@ class Database:
             return create_engine(
                 "sqlite://", creator=self._connect, poolclass=QueuePool, max_overflow=-1, **shared
             )
-        options = f"{_POSTGRES_OPTIONS} {self._url.query.get('options', '')}"
+        lock_timeout = f"-c lock_timeout={self._lock_timeout_s * 1000:.0f}"
+        options = f"{lock_timeout} {_POSTGRES_OPTIONS} {self._url.query.get('options', '')}"
         try:
             return create_engine(
                 self._url.set(query={**_POSTGRES_DEFAULTS, **self._url.query, "options": options}),

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, func, or_, select
 
 from chargedeck.errors import ConflictError
 from chargedeck.storage import journal, sequences, tables
-from chargedeck.storage.database import LOCK_TIMEOUT_S, PATIENT_TIMEOUT_S
+from chargedeck.storage.database import PATIENT_TIMEOUT_S
 from chargedeck.storage.records import OPEN_STATES, Event, NewSession, Page, Session, SessionFilter
 from chargedeck.storage.repository import AnySelect, Repository, require
 from chargedeck.storage.samples.series import RECORDING, insert_series
@@ -72,7 +72,7 @@ class Sessions(Repository[Session]):
         """The session appears together with its `samples` and `events`, or not at all."""
         if samples is not None:
             samples.finish()
-        timeout_s = LOCK_TIMEOUT_S if samples is None else PATIENT_TIMEOUT_S
+        timeout_s = None if samples is None else PATIENT_TIMEOUT_S
         with self._database.write(timeout_s) as connection:
             require(connection, tables.batteries, new.battery_id, "battery")
             id = insert_session(connection, new)

@@ -66,9 +66,12 @@ class Store:
         self.close()
 
 
-def open_store(url: str, *, create: bool = True) -> Store:
-    """Opens the database and brings its schema up to date."""
-    database = Database(url, create=create)
+def open_store(url: str, *, create: bool = True, patient: bool = False) -> Store:
+    """Opens the database and brings its schema up to date.
+
+    A program that writes beside a running server should be `patient` with that server's locks.
+    """
+    database = Database(url, create=create, patient=patient)
     try:
         upgrade(database)
     except BaseException:
