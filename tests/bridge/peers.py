@@ -41,7 +41,9 @@ class ScriptedServer:
         self.committing = True
         self._token = token
         self._lock = threading.Lock()
-        self._server = serve(self._handle, "127.0.0.1", 0, process_request=self._admit, ssl=tls)
+        self._server = serve(
+            self._handle, "127.0.0.1", 0, process_request=self._admit, ssl=tls, ping_interval=None
+        )
         self.port = self._server.socket.getsockname()[1]
         self.url = f"{'wss' if tls else 'ws'}://127.0.0.1:{self.port}"
 
@@ -77,7 +79,8 @@ class ScriptedServer:
             self.hellos.append(hello)
             names = [station.id for station in hello.stations]
             refused = {name: why for name, why in dict(self.refused).items() if name in names}
-            socket.send(wire.encode(wire.Welcome(wire.VERSION, self._last_seqs(names), refused)))
+            committed = self._last_seqs(names) if self.committing else {}
+            socket.send(wire.encode(wire.Welcome(wire.VERSION, committed, refused)))
             for text in socket:
                 message = wire.decode_from_bridge(text)
                 if isinstance(message, wire.Samples):

@@ -23,6 +23,12 @@ from tests.support.relay import Relay
 from tests.support.waiting import wait_for
 
 
+@pytest.fixture(autouse=True)
+def patient_pings(monkeypatch):
+    """Under a long lease, a stalled machine must not pass for a dead server."""
+    monkeypatch.setattr("chargedeck_bridge.dialer._MAX_PING_S", 60)
+
+
 @pytest.fixture
 def server():
     with ScriptedServer() as scripted:
@@ -34,7 +40,7 @@ def configure(ports, tmp_path):
     for name in "ab":
         ports.serve(make_board("riden", simple_bench()), name=name)
 
-    def build(*urls, names="a", lease_s=120, top=""):
+    def build(*urls, names="a", lease_s=300, top=""):
         text = f"server = {json.dumps(urls)}\n{top}\n"
         for name in names:
             text += f'[[station]]\nid = "{name}"\ninterval_s = 0.05\nlease_s = {lease_s}\n{LIMITS}'
@@ -78,7 +84,7 @@ def test_a_backlog_waits_in_its_window_while_new_samples_go_ahead_and_control(
     with running(config):
         wait_for(lambda: ports.ports[0].boards[0].bench.supply.on, "the charge")
         wait_for(lambda: server.kinds().count("ahead") > 5, "samples ahead of the backlog")
-        assert server.kinds().count("backlog") <= BACKLOG_WINDOW
+        assert len(seqs(server)) <= BACKLOG_WINDOW
         server.committing = True
         wait_for(lambda: "live" in server.kinds(), "the backlog to drain")
     assert seqs(server) == list(range(1, len(seqs(server)) + 1))

@@ -11,10 +11,13 @@ from tests.faults.lab import Lab
 
 @contextmanager
 def killed_server(lab):
+    """Another program may take the port that it leaves, so it comes back on a new one."""
     lab.server.kill()
-    yield
-    lab.server.api.close()
-    lab.server.start()
+    with broken_link("cut", lab):
+        yield
+        lab.server.api.close()
+        lab.server.arguments[lab.server.arguments.index("--port") + 1] = "0"
+        lab.relay.target_port = lab.server.start().port
 
 
 @contextmanager

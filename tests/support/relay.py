@@ -14,7 +14,7 @@ class Relay:
 
     def __init__(self, target_port):
         self.mode = "open"
-        self._target = ("127.0.0.1", target_port)
+        self.target_port = target_port
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"ws://127.0.0.1:{self._listener.getsockname()[1]}"
         self._peers = {}
@@ -54,7 +54,7 @@ class Relay:
             return
         with suppress(OSError):
             if mode == "open":
-                server = socket.create_connection(self._target, timeout=60)
+                server = socket.create_connection(("127.0.0.1", self.target_port), timeout=60)
                 for end, peer in ((client, server), (server, client)):
                     end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     self._peers[end] = peer
