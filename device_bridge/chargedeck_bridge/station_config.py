@@ -100,14 +100,16 @@ def parse_station(values: dict[str, Any], number: int, base_dir: Path) -> Statio
             table.fail("device", f"occurs too often; a station takes {_MAX_DEVICES}")
         device = _device(Table(item, f"{where}, device {position}: "), devices, base_dir)
         devices[device.name] = device
+    replayed = [device.port.startswith(REPLAY_SCHEME) for device in devices.values()]
+    if limits and any(replayed) and not all(replayed):
+        table.fail("device", "mixes a recording with a real port; a recording guards no battery")
     return StationConfig(
         id=station_id,
         interval_s=interval_s,
         lease_s=lease_s,
         speed=table.number("speed", 0.01, 1e5) or 1.0,
         device_clock=table.text("clock") == "device",
-        simulated=table.flag("simulated")
-        or any(device.port.startswith(REPLAY_SCHEME) for device in devices.values()),
+        simulated=table.flag("simulated") or any(replayed),
         limits=limits,
         battery=_battery(table.table("battery")),
         sources=_sources(table.table("sources"), devices),

@@ -84,6 +84,11 @@ def test_a_mistake_is_named_and_the_token_is_not(old, new, words):
     assert "s3cret" not in str(caught.value)
 
 
+def test_a_recording_cannot_stand_in_for_the_bms_of_a_real_charger():
+    with pytest.raises(ConfigError, match="mixes a recording with a real port"):
+        parse(FILE + '[[station.device]]\ndriver = "jbd"\nport = "replay://traffic.jsonl"\n')
+
+
 def test_identical_packs_need_their_own_ids():
     assert len(parse(FILE + SECOND.format("bench-2", "jbd", "b", "")).stations) == 2
     with pytest.raises(ConfigError, match='station 2: id "bench-1" is a duplicate'):

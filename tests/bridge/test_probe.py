@@ -68,6 +68,9 @@ def test_json_is_one_reading_with_null_for_the_rest_and_a_recording_replays_it(s
     assert found["cell_voltages_v"] is found["soc_percent"] is found["charge_enabled"] is None
     assert port.boards[0].writes == []
     assert json.loads(run("probe", f"replay://{path}", *options)) == found
+    shown = run("probe", f"replay://{path}", *options[:-1], "-o", tmp_path / "bridge.toml")
+    assert "Found RD6006" in shown
+    assert "bridge.toml" not in shown
 
 
 def test_two_probes_write_a_station_with_limits_from_the_battery(serve, by_id, tmp_path):

@@ -68,9 +68,11 @@ def command(
         typer.echo(json.dumps(found | reading))
         return
     from chargedeck.cli.probe_questions import offer_file
+    from chargedeck_bridge.recording import REPLAY_SCHEME
 
     _show(finding)
-    offer_file(port, finding, output)
+    if not port.startswith(REPLAY_SCHEME):
+        offer_file(port, finding, output)
 
 
 def _list_ports(as_json: bool) -> None:
