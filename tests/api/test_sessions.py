@@ -10,7 +10,7 @@ import pytest
 
 from chargedeck.api.sample_answers import MAX_VALUES_IN_SERVER
 from chargedeck.exchange import sample_arrays
-from chargedeck.exchange.importing.tables import MAX_FILE_BYTES
+from chargedeck.exchange.importing.unpacking import MAX_FILE_BYTES
 from chargedeck.storage.location import database_url
 from chargedeck.storage.store import open_store
 from tests.exchange.recordings import FORMULA, MARKUP, START, charge, store_session

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from chargedeck.battery.columns import Flag
 from chargedeck.errors import InvalidInputError, TooLargeError
-from chargedeck.exchange.importing import rows, tables
+from chargedeck.exchange.importing import rows, unpacking
 from chargedeck.exchange.importing.log import LogMapping
 from chargedeck.exchange.importing.reader import read_log
 
@@ -184,7 +184,7 @@ def test_a_second_log_in_a_workbook_is_mentioned_and_can_be_chosen(tmp_path):
 
 
 def test_large_files_are_refused_packed_or_not(saved, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_FILE_BYTES", 1_000_000)
+    monkeypatch.setattr(unpacking, "MAX_FILE_BYTES", 1_000_000)
     content = HEADER.encode() + b"0,3.7,1\n" * 200_000
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:

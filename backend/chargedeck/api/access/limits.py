@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive, Send
 
 from chargedeck.api.access.throttle import Throttle
-from chargedeck.exchange.importing.tables import MAX_FILE_BYTES
+from chargedeck.exchange.importing.unpacking import MAX_FILE_BYTES
 
 MAX_ANONYMOUS_BODY_BYTES = 16 << 10
 MAX_BODY_BYTES = 1 << 20

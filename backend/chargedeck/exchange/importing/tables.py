@@ -1,13 +1,8 @@
 """Opening a file of any container, by its content, as tables of text cells."""
 
-import bz2
 import datetime as dt
-import gzip
-import lzma
-import tempfile
 import warnings
 import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,22 +13,17 @@ from typing import IO, Any
 
 import msgspec
 
-from chargedeck.errors import ChargedeckError, InvalidInputError, TooLargeError
+from chargedeck.errors import ChargedeckError, InvalidInputError
 from chargedeck.exchange.importing import text
+from chargedeck.exchange.importing.unpacking import check_size, magic_of, open_unpacked
 from chargedeck.exchange.parquet import ABOUT_KEY, require_pyarrow
 
-MAX_FILE_BYTES = 500_000_000
 # Title, header and enough data to tell how numbers and dates are written.
 HEAD_ROWS = 1200
 _HEAD_CHARACTERS = 4_000_000
 _MAX_SHEETS = 100
 
 Row = list[str]
-_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
 
 
 @dataclass
@@ -51,80 +41,15 @@ class Table:
     first_line: int = 1
 
 
-def _check_size(size_bytes: int, what: str = "the file") -> None:
-    if size_bytes > MAX_FILE_BYTES:
-        raise TooLargeError(
-            f"{what} is over the limit of {MAX_FILE_BYTES // 1_000_000} MB; "
-            "split the log, or export fewer columns or a shorter time"
-        )
-
-
 @contextmanager
 def open_tables(path: Path) -> Iterator[list[Table]]:
     with ExitStack() as stack:
-        try:
-            _check_size(path.stat().st_size)
-            stream: IO[bytes] = stack.enter_context(path.open("rb"))
-        except OSError as error:
-            raise InvalidInputError(f"cannot be opened: {error.strerror}") from error
-        try:
-            stream = _unpacked(stream, stack)
-        except (OSError, EOFError, RuntimeError, ValueError, *_ARCHIVE_ERRORS) as error:
-            if isinstance(error, ChargedeckError):
-                raise
-            raise InvalidInputError(
-                f"the archive is damaged or has a password ({error}); unpack it and import the log"
-            ) from error
-        yield _tables(stream, stack)
-
-
-_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
-
-
-def _magic(stream: IO[bytes]) -> bytes:
-    stream.seek(0)
-    start = stream.read(8)
-    stream.seek(0)
-    return start
-
-
-def _unpacked(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
-    magic = _magic(stream)
-    for mark, opener in _COMPRESSIONS.items():
-        if magic.startswith(mark):
-            return _spill(opener(stream), stack)
-    if not magic.startswith(b"PK\x03\x04"):
-        return stream
-    archive = stack.enter_context(zipfile.ZipFile(stream))
-    _check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked, the file")
-    if "[Content_Types].xml" in archive.namelist():
-        return stream
-    members = [
-        name
-        for name in archive.namelist()
-        if not name.endswith(("/", ".DS_Store", ".session.json")) and "__MACOSX" not in name
-    ]
-    if len(members) != 1:
-        raise InvalidInputError(
-            f"the archive holds {len(members)} files; unpack it and import one log at a time "
-            "(save an OpenDocument sheet as .xlsx or CSV)"
-        )
-    return _spill(archive.open(members[0]), stack)
-
-
-def _spill(packed: IO[bytes], stack: ExitStack) -> IO[bytes]:
-    """Unpack to disk, counting bytes: the size that an archive declares may be untrue."""
-    spilled = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    with packed:
-        while block := packed.read(1 << 20):
-            spilled.write(block)
-            _check_size(spilled.tell(), "unpacked, the file")
-    return spilled
+        yield _tables(open_unpacked(path, stack), stack)
 
 
 def _tables(stream: IO[bytes], stack: ExitStack) -> list[Table]:
     size = stream.seek(0, 2)
-    magic = _magic(stream)
+    magic = magic_of(stream)
     if magic.startswith(b"PK\x03\x04"):
         with _damage_explained("workbook"):
             return _sheets(stream, stack)
@@ -204,7 +129,7 @@ def _sheets(stream: IO[bytes], stack: ExitStack) -> list[Table]:
     import openpyxl
 
     with zipfile.ZipFile(stream) as archive:
-        _check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked, the file")
+        check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked, the file")
     with warnings.catch_warnings(action="ignore"):
         workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
     stack.callback(workbook.close)
@@ -221,7 +146,7 @@ def _sheets(stream: IO[bytes], stack: ExitStack) -> list[Table]:
 def _parquet(stream: IO[bytes]) -> Table:
     file = require_pyarrow().parquet.ParquetFile(stream)
     groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
-    _check_size(sum(group.total_byte_size for group in groups), "unpacked, the file")
+    check_size(sum(group.total_byte_size for group in groups), "unpacked, the file")
     about = msgspec.json.decode((file.schema_arrow.metadata or {}).get(ABOUT_KEY, b"{}"), type=dict)
     rows = (
         list(map(_cell, row))
