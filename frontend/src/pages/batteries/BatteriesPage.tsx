@@ -20,6 +20,8 @@ import {
 } from "../../kit";
 import { useStations } from "../../live/overview";
 import { type Brief, putBattery, stationPath } from "../../live/status";
+import { cellPath } from "../cells/profile";
+import { healthPath } from "../health/paths";
 import { type Battery, BatteryDialog } from "./BatteryDialog";
 
 function PlaceDialog({
@@ -127,8 +129,24 @@ export function BatteriesPage() {
                 rows={batteries}
                 rowKey={({ id }) => id}
                 columns={[
-                  { header: "Name", cell: ({ name }) => <strong>{name}</strong> },
-                  { header: "Cell", wideOnly: true, cell: ({ cell }) => cell },
+                  {
+                    header: "Name",
+                    cell: ({ id, name }) => (
+                      <>
+                        <strong>{name}</strong>
+                        <div class="small">
+                          <Link href={healthPath(id)} aria-label={`Health of ${name}`}>
+                            Health
+                          </Link>
+                        </div>
+                      </>
+                    ),
+                  },
+                  {
+                    header: "Cell",
+                    wideOnly: true,
+                    cell: ({ cell }) => <Link href={cellPath(cell)}>{cell}</Link>,
+                  },
                   { header: "Layout", cell: ({ series, parallel }) => `${series}S${parallel}P` },
                   {
                     header: "Capacity",

@@ -117,6 +117,7 @@ function StationCard({ station, freshness, large }: Entry & { large: boolean }) 
 }
 
 function NoStations() {
+  const isAdmin = useCan("admin");
   return (
     <Card>
       <Empty title="No station has connected yet" icon="bolt">
@@ -135,6 +136,7 @@ function NoStations() {
       </Empty>
       {useCan("operator") && (
         <div class="row overview-next">
+          {isAdmin && <LinkButton href="/settings/tokens">Make a bridge’s token</LinkButton>}
           <LinkButton href="/batteries">Describe a battery</LinkButton>
           <LinkButton href="/import">Import a log</LinkButton>
         </div>

@@ -1,5 +1,5 @@
 import { useState } from "preact/hooks";
-import { useLocation, useParams, useSearchParams } from "wouter-preact";
+import { Link, useLocation, useParams, useSearchParams } from "wouter-preact";
 import {
   api,
   ask,
@@ -16,6 +16,7 @@ import {
   useLoad,
 } from "../../kit";
 import { stationPath, toStation } from "../../live/status";
+import { newProgramPath, programPath } from "../programs/saved";
 import { Parameters, type Values, withinLimits } from "./Parameters";
 import { Preview, type Program } from "./Preview";
 import "./start.css";
@@ -100,6 +101,14 @@ function StartForm(props: {
               values={values}
               onChange={setValues}
             />
+          )}
+          {possible && (
+            <Link
+              class="small"
+              href={own ? programPath(own.id, stationId) : newProgramPath(stationId, program)}
+            >
+              {own ? "Edit this program" : "Edit its steps as your own program"}
+            </Link>
           )}
           <TextField
             label="Session name"

@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import { Link } from "wouter-preact";
 import {
   ampHours,
   api,
@@ -15,6 +16,8 @@ import {
 } from "../../kit";
 import { putBattery, type Station } from "../../live/status";
 import { BatteryDialog } from "../batteries/BatteryDialog";
+import { cellPath } from "../cells/profile";
+import { healthPath } from "../health/paths";
 
 const NONE = 0;
 
@@ -98,12 +101,22 @@ export function BatteryCard({ station }: { station: Station }) {
       <Facts
         items={[
           ["Name", station.battery_name],
-          ["Cells", `${pack.series}S${pack.parallel}P ${pack.cell}`],
+          [
+            "Cells",
+            <Link href={cellPath(pack.cell)}>
+              {pack.series}S{pack.parallel}P {pack.cell}
+            </Link>,
+          ],
           ["Capacity", ampHours(pack.capacity_ah)],
           ["A cell is full at", volts(pack.cell_charge_voltage_v)],
           ["A cell is empty at", volts(pack.cell_min_voltage_v)],
         ]}
       />
+      {station.battery_id !== null && (
+        <Link class="small" href={healthPath(station.battery_id)}>
+          This battery’s health
+        </Link>
+      )}
       {mayChange && changing && (
         <ChooseBattery station={station} onDone={() => setChanging(false)} />
       )}

@@ -1,3 +1,4 @@
+import { Link } from "wouter-preact";
 import {
   Badge,
   Card,
@@ -91,6 +92,11 @@ export function CellsCard({ station, freshness }: { station: Station; freshness:
         <Balancing station={station} balancing={balancing} />
       ) : (
         <Facts items={[["Spread", millivolts(station.sample?.spread_v)]]} />
+      )}
+      {station.pack && (
+        <Link class="small" href={`/balancers?station=${encodeURIComponent(station.id)}`}>
+          Compare balancers on this pack
+        </Link>
       )}
     </Card>
   );

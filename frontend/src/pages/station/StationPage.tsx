@@ -2,6 +2,7 @@ import { useParams } from "wouter-preact";
 import { Card, Empty, EventList, LinkButton, Loading, Page, type Schemas } from "../../kit";
 import { useTitle } from "../../kit/title";
 import { useStationFeed } from "../../live/stationFeed";
+import { TestResult } from "../health/TestResult";
 import { BatteryCard } from "./BatteryCard";
 import { CellsCard } from "./CellsCard";
 import { DevicesCard } from "./DevicesCard";
@@ -55,6 +56,7 @@ export function StationPage() {
         <StationMarks station={station} freshness={freshness} />
       </div>
       <StationNotices station={station} freshness={freshness} />
+      {station.state === "idle" && <TestResult station={station} />}
       <Glance station={station} freshness={freshness} />
       <div class="station-columns">
         <div class="stack station-controls">
