@@ -43,14 +43,7 @@ class Command(Process):
 
     def __init__(self, log_path, arguments, env):
         super().__init__(log_path, *arguments)
-        self.env = env | {"PATH": PATH}
-
-    def start(self):
-        with self.log_path.open("a") as log:
-            self.process = subprocess.Popen(
-                self.arguments, stdout=log, stderr=log, env=self.env, cwd=self.log_path.parent
-            )
-        return self
+        self.program, self.env = [], env | {"PATH": PATH}
 
 
 class Stack:

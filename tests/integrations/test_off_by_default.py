@@ -53,6 +53,6 @@ def test_generated_requests_never_reach_these_routes():
 def test_the_server_loads_none_of_their_libraries_until_it_must():
     code = (
         "import sys; from chargedeck.api.app import create_app; create_app(None);"
-        "print(*{'apprise', 'aiomqtt', 'paho', 'prometheus_client'} & sys.modules.keys())"
+        "print(*{'apprise', 'paho', 'prometheus_client'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

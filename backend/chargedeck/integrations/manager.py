@@ -50,10 +50,9 @@ class Integrations:
         try:
             yield
         finally:
-            self.mqtt.configure(MqttSettings())
-            # The MQTT client may answer a cancellation with an error of its own, and so outlive it.
-            while running := [task for task in tasks if task.cancel()]:
-                await asyncio.wait(running, timeout=_FOLLOW_EVERY_S)
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
             await self.notifier.configure(())
 
     async def load(self) -> None:

@@ -2,8 +2,6 @@
 
 import asyncio
 import logging
-import secrets
-import ssl
 import time
 from collections import deque
 from contextlib import suppress
@@ -13,7 +11,7 @@ from typing import TYPE_CHECKING, Literal
 import msgspec
 
 from chargedeck.integrations.mqtt.mirror import Mirror
-from chargedeck.integrations.mqtt.orders import MAX_BYTES, Orders, Result
+from chargedeck.integrations.mqtt.orders import Orders, Result
 from chargedeck.integrations.mqtt.settings import MqttSettings
 from chargedeck.integrations.mqtt.topics import Leaf, Topics, station_in
 from chargedeck.stations.hub import Hub
@@ -21,17 +19,15 @@ from chargedeck.stations.views import StationEvent
 from chargedeck.storage.store import Store
 
 if TYPE_CHECKING:
-    from aiomqtt import Client
+    from chargedeck.integrations.mqtt.connection import Connection
 
 log = logging.getLogger(__name__)
 
 LinkState = Literal["off", "connecting", "connected", "failed"]
 
 MAX_QUEUED_MESSAGES = 2000
-_MAX_QUEUED_COMMANDS = 200
-_KEEPALIVE_S = 15
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 30.0
-_GOODBYE_S = 2.0
+_FLOOD_PAUSE_S = 0.02
 _ONLY_SERVER = "main"
 
 
@@ -84,56 +80,38 @@ class MqttLink:
 
     async def _connect(self, settings: MqttSettings) -> None:
         """Returns once the settings have changed."""
-        await asyncio.to_thread(import_module, "aiomqtt")
-        import aiomqtt
+        await asyncio.to_thread(import_module, "paho.mqtt.client")
+        from chargedeck.integrations.mqtt.connection import Connection
+
+        def take_commands() -> None:
+            self._has_work.set()
+            for _ in range(len(client.unread)):
+                topic, payload, retained = client.unread.popleft()
+                if settings.commands and self.settings is settings:
+                    self._orders.take(station_in(topic), payload, retained)
+            if client.unread:
+                asyncio.get_running_loop().call_later(_FLOOD_PAUSE_S, take_commands)
 
         topics = Topics(settings.topic_prefix, self._server)
-        client = aiomqtt.Client(
-            settings.host,
-            settings.port,
-            username=settings.username or None,
-            password=settings.password or None,
-            identifier=f"chargedeck-{secrets.token_hex(6)}",
-            # Only version 5 tells a subscriber that a new message was sent with retain.
-            protocol=aiomqtt.ProtocolVersion.V5,
-            clean_start=True,
-            will=aiomqtt.Will(topics.status, "offline", retain=True),
-            keepalive=_KEEPALIVE_S,
-            timeout=_KEEPALIVE_S,
-            max_queued_incoming_messages=_MAX_QUEUED_COMMANDS,
-            tls_context=await asyncio.to_thread(ssl.create_default_context)
-            if settings.tls
-            else None,
-        )
-        async with client:
+        client = Connection(settings, take_commands)
+        # No replica will have the same name again.
+        async with client.opened(topics.status, forget_status=self._server != _ONLY_SERVER):
+            if settings.commands:
+                await client.subscribe(topics.of("+", "command"))
             mirror = Mirror(client, topics, settings)
-            try:
-                if settings.commands:
-                    await _subscribe(client, topics)
-                async with asyncio.TaskGroup() as group:
-                    listening = group.create_task(self._listen(client, settings))
-                    await self._publish(client, mirror, topics, settings)
-                    listening.cancel()
-                if self.settings.enabled and _places(self.settings) != _places(settings):
-                    await mirror.withdraw_all()
-            finally:
-                await self._say_goodbye(client, topics)
-
-    async def _listen(self, client: "Client", settings: MqttSettings) -> None:
-        """It also notices that the connection has ended."""
-        async for message in client.messages:
-            if settings.commands and self.settings is settings:
-                payload = message.payload[: MAX_BYTES + 1]
-                self._orders.take(station_in(message.topic.value), payload, message.retain)
+            await self._publish(client, mirror, topics, settings)
+            if self.settings.enabled and _places(self.settings) != _places(settings):
+                await mirror.withdraw_all()
 
     async def _publish(
-        self, client: "Client", mirror: Mirror, topics: Topics, settings: MqttSettings
+        self, client: "Connection", mirror: Mirror, topics: Topics, settings: MqttSettings
     ) -> None:
         stations, due_at = self._hub.roster.stations, 0.0
         if self.settings is settings:
             self.state, self.error = "connected", None
         while self.settings is settings:
             self._has_work.clear()
+            client.require_open()
             changed = set()
             for _ in range(len(self._outbox)):
                 if self._outbox:
@@ -152,15 +130,6 @@ class MqttLink:
                 async with asyncio.timeout(due_at - time.monotonic()):
                     await self._has_work.wait()
 
-    async def _say_goodbye(self, client: "Client", topics: Topics) -> None:
-        """A broker sends no will after an orderly end."""
-        with suppress(Exception):
-            client.timeout = _GOODBYE_S
-            await client.publish(topics.status, "offline", retain=True)
-            if self._server != _ONLY_SERVER:
-                # No replica will have this name again.
-                await client.publish(topics.status, b"", retain=True)
-
     def _answer(self, station_id: str, result: Result) -> None:
         self._queue(station_id, "result", msgspec.json.encode(result))
 
@@ -169,26 +138,11 @@ class MqttLink:
         self._has_work.set()
 
 
-async def _subscribe(client: "Client", topics: Topics) -> None:
-    from paho.mqtt.subscribeoptions import SubscribeOptions
-
-    # At most once, so that no command is ever repeated.
-    options = SubscribeOptions(qos=0, retainAsPublished=True)
-    [granted] = await client.subscribe(topics.of("+", "command"), options=options)
-    if granted != 0:
-        raise PermissionError(f"the broker refuses the command topics: {granted}")
-
-
 def _places(settings: MqttSettings) -> tuple[object, ...]:
     return settings.topic_prefix, settings.discovery, settings.discovery_prefix
 
 
-def _cause(error: BaseException) -> str:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
+def _cause(error: Exception) -> str:
     if isinstance(error, ImportError):
         return "MQTT needs: pip install '.[mqtt]'"
-    text = str(error).rpartition("] ")[2] or type(error).__name__
-    if "Disconnected" in text or "not currently connected" in text:
-        return "the connection was lost"
-    return text
+    return str(error).rpartition("] ")[2] or type(error).__name__

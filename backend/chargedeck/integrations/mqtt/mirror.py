@@ -18,16 +18,14 @@ from chargedeck.stations.station import Station
 from chargedeck.storage.store import Store
 
 if TYPE_CHECKING:
-    from aiomqtt import Client
+    from chargedeck.integrations.mqtt.connection import Connection
 
 # A replica that wakes from a stall may overwrite what a station's new owner has said.
 _REPEAT_AVAILABILITY_S = 60.0
 
 
 class Mirror:
-    """Each message is awaited until the socket has taken it, so a slow broker queues nothing."""
-
-    def __init__(self, client: "Client", topics: Topics, options: MqttOptions) -> None:
+    def __init__(self, client: "Connection", topics: Topics, options: MqttOptions) -> None:
         self._client = client
         self._topics = topics
         self._options = options

@@ -77,7 +77,7 @@ def _work(url: str, message: dict[str, Any] | None = None) -> tuple[str, str]:
     if not service.enabled:
         return "invalid", f"{service.service_name} needs a package that the server does not have"
     if message is not None:
-        with apprise.LogCapture(level=logging.WARNING) as log:
+        with apprise.LogCapture(level=logging.WARNING) as log:  # type: ignore[no-untyped-call]
             sender = apprise.Apprise(service, asset)
             if not sender.notify(**message, body_format=apprise.NotifyFormat.TEXT):
                 return "failed", _cause(log.getvalue())
