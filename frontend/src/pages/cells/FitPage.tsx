@@ -112,12 +112,14 @@ function Options(props: {
 
 function Fitted({ result, suggestedName }: { result: Result; suggestedName: string }) {
   const { profile, comparisons, notes } = result;
+  const medianMv = Math.max(...comparisons.map(({ median_error_mv }) => median_error_mv));
   const worstMv = Math.max(...comparisons.map(({ rmse_mv }) => rmse_mv));
   return (
     <>
       <SaveCard profile={profile} suggestedName={suggestedName}>
         <dl class="readouts">
           <Readout label="One cell’s capacity" value={profile.capacity_ah} unit="Ah" />
+          <Readout label="Median error, worst log" value={medianMv} unit="mV" digits={1} />
           <Readout label="RMS error, worst log" value={worstMv} unit="mV" digits={1} />
         </dl>
         <Warnings title="About this fit" warnings={notes} />

@@ -17,7 +17,7 @@ import {
   useCan,
   useLoad,
 } from "../../kit";
-import { type Station, stationPath } from "../../live/status";
+import { type Station, stationPath, toStation } from "../../live/status";
 import { Preview } from "../start/Preview";
 import { isComplete, toDrafts, toSteps } from "./draft";
 import { useLeaveWarning } from "./leaving";
@@ -60,6 +60,15 @@ function Editor({ opened }: { opened: Opened }) {
   const [drafts, setDrafts] = useState(() => toDrafts(opened.steps));
   const [stationId, setStationId] = useState(opened.stationId);
   const [choosing, setChoosing] = useState(false);
+  const offer = useLoad(
+    async (signal) =>
+      stationId
+        ? ask(
+            api.GET("/api/v1/stations/{station_id}/programs", { ...toStation(stationId), signal }),
+          )
+        : undefined,
+    [stationId],
+  );
 
   const program: Program = { kind: "custom", steps: toSteps(drafts) };
   const content = JSON.stringify([name, program]);
@@ -119,11 +128,7 @@ function Editor({ opened }: { opened: Opened }) {
               Volts and amps are the whole pack’s. What you leave empty comes from the battery, so a
               program of C-rates and no voltages suits any size of pack.
             </p>
-            <StepList
-              drafts={drafts}
-              capacityAh={stations.find(({ id }) => id === stationId)?.pack?.capacity_ah}
-              onChange={setDrafts}
-            />
+            <StepList drafts={drafts} capacityAh={offer.data?.capacity_ah} onChange={setDrafts} />
           </Form>
         </Card>
         <div class="program-preview stack">
@@ -153,6 +158,7 @@ function Editor({ opened }: { opened: Opened }) {
       </div>
       {choosing && stationId && (
         <PresetDialog
+          offer={offer}
           stationId={stationId}
           onSteps={(steps) => setDrafts(toDrafts(steps))}
           onClose={() => setChoosing(false)}

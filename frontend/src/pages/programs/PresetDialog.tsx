@@ -1,22 +1,26 @@
 import { useState } from "preact/hooks";
-import { api, ask, Dialog, Form, Loaded, Notice, SelectField, sentence, useLoad } from "../../kit";
-import { toStation } from "../../live/status";
+import {
+  Dialog,
+  Form,
+  type Load,
+  Loaded,
+  Notice,
+  type Schemas,
+  SelectField,
+  sentence,
+} from "../../kit";
 import type { Step } from "./regulations";
 import { type Program, stepsOf } from "./saved";
 
 export function PresetDialog(props: {
   stationId: string;
+  offer: Load<Schemas["Catalogue"] | undefined>;
   onSteps: (steps: Step[]) => void;
   onClose: () => void;
 }) {
-  const { stationId, onClose } = props;
+  const { stationId, offer, onClose } = props;
   const [kind, setKind] = useState<string>();
-  const load = useLoad(
-    (signal) =>
-      ask(api.GET("/api/v1/stations/{station_id}/programs", { ...toStation(stationId), signal })),
-    [stationId],
-  );
-  const preset = load.data?.presets.find((one) => one.kind === kind);
+  const preset = offer.data?.presets.find((one) => one.kind === kind);
 
   async function take() {
     props.onSteps(await stepsOf({ kind } as Program, stationId));
@@ -25,8 +29,8 @@ export function PresetDialog(props: {
 
   return (
     <Dialog title="Start from a preset" onClose={onClose}>
-      <Loaded load={load}>
-        {({ presets }) => (
+      <Loaded load={offer}>
+        {(catalogue) => (
           <Form
             submitLabel="Use its steps"
             onSubmit={take}
@@ -37,7 +41,7 @@ export function PresetDialog(props: {
               required
               label="Preset"
               hint={preset?.description}
-              options={presets
+              options={(catalogue?.presets ?? [])
                 .toSorted((a, b) => Number(Boolean(a.refusal)) - Number(Boolean(b.refusal)))
                 .map(({ kind, name, refusal }) => ({
                   value: kind,
