@@ -9,6 +9,7 @@ by side.
 from dataclasses import dataclass, field, fields
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chargedeck.battery.columns import Array
 from chargedeck.battery.estimators import hypotheses
@@ -24,6 +25,8 @@ from chargedeck.battery.models.thevenin import CellModel
 # hysteresis at the start.
 STATES = 9
 SOC, OFFSET, GAIN, R0, PAIRS, BIAS, SLOW, EARLIER, BRANCH = range(STATES)
+# In the row of notes: for how long a resting voltage has defied the model.
+UNEXPLAINED_S = 1
 
 _LOWEST = np.array([-0.03, -0.1, -0.5, -0.9, -0.8, -30.0, -30.0, -20.0, -1.0])
 _HIGHEST = np.array([1.01, 0.1, 2.5, 100.0, 20.0, 30.0, 30.0, 20.0, 1.0])
@@ -39,8 +42,12 @@ _UNFITTED_TIGHTNESS = 0.02
 # A hypothesis loses one unit of log-likelihood for this much charge beyond empty or full.
 _OVERRUN_SOC = 0.005
 _FULL_VARIANCE = 0.001**2
+_CALM_C_RATE = 0.1
+_SWAPPED_SOC = 0.3
+_SWAPPED_V = 0.1
 # The first voltage places the hypotheses and then corrects them, so the placing allows more error.
 _LENIENCE = 3.0
+_WIDEST = 10.0
 
 
 @dataclass(frozen=True)
@@ -97,7 +104,9 @@ class Kalman(Method):
     def compact(self, state: Array) -> Array:
         return hypotheses.merge(state)
 
-    def _forget_the_past(self, model: CellModel, frame: Frame, state: Array, where: Array) -> None:
+    def _forget_the_past(
+        self, model: CellModel, frame: Frame, state: Array, where: NDArray[np.bool_]
+    ) -> None:
         """A cell found under load has probably been under load for some time."""
         c_rate = np.clip(frame.current_a / model.profile.capacity_ah, -2.0, 2.0)
         fresh = state.copy()
@@ -123,10 +132,12 @@ class Kalman(Method):
         variance = np.vecdot(slopes, shared) + noise
         squared_v = (frame.voltage_v - modelled_v) ** 2
         if model.fitted_curve:
-            return np.nan_to_num(-squared_v / (2 * _LENIENCE * variance))[0]
+            # The error stated for the steep ends must not let them explain any voltage at all.
+            variance = _LENIENCE * np.minimum(variance, _WIDEST * np.median(variance))
+            return np.asarray(np.nan_to_num(-squared_v[0] / (2 * variance[0])))
         # A typical curve's stated error is lenient already.
         variance -= (self.tuning.noise_of_bias * slopes[..., BIAS]) ** 2
-        return np.nan_to_num(-(squared_v / variance + np.log(variance)) / 2)[0]
+        return np.asarray(np.nan_to_num(-(squared_v / variance + np.log(variance))[0] / 2))
 
     def _predict(self, model: CellModel, frame: Frame, state: Array) -> None:
         tuning = self.tuning
@@ -139,11 +150,8 @@ class Kalman(Method):
             side[..., SOC, :] += by_offset * side[..., OFFSET, :] + by_gain * side[..., GAIN, :]
 
         travel = np.abs(counted)
-        for index, fading in (
-            (BIAS, travel / tuning.bias_lasts_soc + frame.duration_s / tuning.bias_lasts_s),
-            (SLOW, travel / tuning.slow_lasts_soc),
-        ):
-            keep = np.exp(-fading)
+        for index, lasts_soc in ((BIAS, tuning.bias_lasts_soc), (SLOW, tuning.slow_lasts_soc)):
+            keep = np.exp(-travel / lasts_soc)
             state[..., :NOTES, index] *= keep[..., None]
             covariance[..., index, :] *= keep[..., None]
             covariance[..., index, index] += 1 - keep**2
@@ -155,11 +163,15 @@ class Kalman(Method):
         )
 
         lost = np.minimum(np.abs(mean[..., BIAS]) - tuning.lost_beyond, 3.0)
+        lost *= np.abs(mean[..., SLOW]) < tuning.lost_beyond
         if lost.max() > 0:
             doubt = np.maximum(lost, 0.0) ** 2
             windows = np.minimum(frame.duration_s / WINDOW_S, 10.0)
             covariance[..., SOC, SOC] += doubt * tuning.lost_soc**2 * windows
             covariance[..., GAIN, GAIN] += doubt * tuning.lost_capacity**2 * travel
+        if (swapped := state[..., NOTES, UNEXPLAINED_S] > tuning.swapped_after_s).any():
+            covariance[swapped, SOC, SOC] += _SWAPPED_SOC**2
+            state[swapped, NOTES, UNEXPLAINED_S] = 0.0
         if frame.blind_s.any():
             # Unseen currents last some minutes, so short blind spells add up as one long one.
             unseen = (tuning.blind_c_rate / 3600) ** 2 * frame.blind_s * (frame.blind_s + HOLD_S)
@@ -211,11 +223,13 @@ class Kalman(Method):
         noise = (
             tuning.noise_v**2
             + 2 * bend_v**2
-            + (tuning.noise_of_bias * terms.error_v) ** 2
+            + (tuning.noise_of_bias * slopes[..., BIAS]) ** 2
             + (tuning.noise_of_overpotential * (np.abs(ohmic_v) + np.abs(pairs_v))) ** 2
             + (terms.load_error * pairs_v) ** 2
             + (tuning.noise_lead_s / 3600 / capacity_ah * slope_v * lagged_a[..., 1]) ** 2
         )
+        # A model that is already far out under load deserves less trust.
+        noise *= np.maximum(np.abs(mean[..., SLOW]) / tuning.lost_beyond, 1.0) ** 4
         return modelled_v, slopes, noise
 
     def _correct(self, model: CellModel, frame: Frame, state: Array) -> None:
@@ -228,7 +242,14 @@ class Kalman(Method):
         shared = np.vecdot(state[..., :MEAN, :], slopes[..., None, :])
         variance = np.vecdot(shared, slopes) + noise
         surprise = error_v**2 / variance
-        if surprise.max() > _OUTLIER**2:
+        unexplained_s = state[..., NOTES, UNEXPLAINED_S]
+        if surprise.max() <= _OUTLIER**2:
+            unexplained_s[...] = 0.0
+        else:
+            calm = np.abs(frame.current_a) < _CALM_C_RATE * model.profile.capacity_ah
+            defies = (surprise > _OUTLIER**2) & (np.abs(error_v) > _SWAPPED_V)
+            by_all = defies.all(axis=-1, keepdims=True)
+            unexplained_s[...] = (unexplained_s + frame.duration_s) * (calm & by_all)
             added = _doubt_r0(frame, error_v, slopes[..., R0], surprise)
             state[..., R0, R0] += added
             shared[..., R0] += added * slopes[..., R0]
@@ -250,7 +271,9 @@ class Kalman(Method):
 
     def _anchor(self, model: CellModel, frame: Frame, state: Array) -> None:
         tuning = self.tuning
-        if (idle := frame.idle_s >= tuning.idle_s).any():
+        # Once for each idle spell: it may be a small real load, which only the voltage can show.
+        idle = (frame.idle_s >= tuning.idle_s) & (frame.idle_s - frame.duration_s < tuning.idle_s)
+        if idle.any():
             sensed = frame.sensed_a / model.profile.capacity_ah
             doubt = tuning.idle_c_rate + tuning.idle_share * np.abs(sensed)
             _pin(
@@ -261,7 +284,7 @@ class Kalman(Method):
             )
         if (full := is_full(model, frame)).any():
             variance = state[..., SOC, SOC]
-            _pin(state, SOC, 1.0, full * variance / (variance + tuning.tail_soc**2))
+            _pin(state, SOC, 1.0, variance / (variance + tuning.tail_soc**2) * full)
             # From here on full is a definition: the tail that still flows must teach nothing.
             full = np.broadcast_to(full, state.shape[:3])
             state[full, SOC, :] = state[full, :MEAN, SOC] = 0.0

@@ -236,7 +236,7 @@ def _correct_alike(model: CellModel, estimators: list[PackEstimator]) -> None:
         states = np.array([track.state for track in batch.tracks])
         conclude(batch, part, batch.tracks[0].method.advance(model, part, states))
 
-    full = is_full(model, frame).any(axis=(1, 2)).tolist()
+    full = np.ravel(is_full(model, frame).any(axis=(1, 2))).tolist()
     durations_s, blind_s = frame.duration_s.ravel().tolist(), frame.blind_s.ravel().tolist()
     for index, estimator in enumerate(estimators):
         earlier, now = before[index], estimator._chosen.summary

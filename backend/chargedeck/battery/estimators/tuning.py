@@ -8,12 +8,12 @@ class Tuning:
     # The start.
     guess_soc: float = 0.7
     # The current before it, for a cell found at rest and for one found under load.
-    earlier_resting_c_rate: float = 0.12
+    earlier_resting_c_rate: float = 0.2
     earlier_c_rate: float = 0.3
 
     # The current sensor.
     offset_c_rate: float = 0.014
-    offset_lasts_s: float = 7 * 86400.0
+    offset_lasts_s: float = 60 * 86400.0
     # After this long at a small, steady reading, that reading is mostly offset.
     idle_s: float = 120.0
     idle_c_rate: float = 0.0015
@@ -32,7 +32,6 @@ class Tuning:
 
     # The model's lasting errors. The profile gives the size of the one at rest.
     bias_lasts_soc: float = 0.15
-    bias_lasts_s: float = 5 * 3600.0
     slow_share: float = 0.2
     slow_lasts_soc: float = 0.3
 
@@ -49,6 +48,8 @@ class Tuning:
     lost_beyond: float = 2.25
     lost_soc: float = 0.003
     lost_capacity: float = 0.3
+    # A resting voltage that defies the model for this long is another battery's.
+    swapped_after_s: float = 60.0
 
     # How exactly "full", and so any state of charge, is defined.
     full_soc: float = 0.004

@@ -16,6 +16,9 @@ MIN_ROWS = 30
 FULL_SOC = {"li-ion": 0.88, "lfp": 0.8, "nimh": 0.8, "lead-acid": 0.85}
 # What a load may already have taken off that voltage, as a share of the nominal voltage.
 LOADED_DROP = 0.05
+# Across a long gap, a voltage that moved this far shows that current flowed unseen.
+LONG_GAP_S = 300.0
+GAP_STEP_V = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class CellLog:
     def step_resistance_ohm(self) -> float:
         """The voltage's changes from row to row, regressed on the current's."""
         steps_a = np.diff(self.current_a)
-        return float(steps_a @ np.diff(self.voltage_v) / max(steps_a @ steps_a, 1e-12))
+        return float(steps_a @ np.diff(self.voltage_v)) / max(float(steps_a @ steps_a), 1e-12)
 
     def rows(self, rows: slice) -> "CellLog":
         return replace(
@@ -117,11 +120,15 @@ def _full_row(cell: CellLog) -> int:
 
 
 def _check_gaps(cell: CellLog, trace: Trace, start: int) -> None:
-    flowing = np.abs(cell.current_a) > 0.02 * np.abs(cell.current_a).max()
-    lost_ah = np.abs(cell.current_a * trace.unrecorded_s / 3600) * flowing
-    if lost_ah[start:].sum() > 0.02 * np.ptp(cell.charge_ah):
+    steps_v = np.abs(np.diff(cell.voltage_v, prepend=cell.voltage_v[0]))
+    beside_a = np.maximum(np.abs(cell.current_a), np.abs(np.roll(cell.current_a, 1)))
+    lost_ah = beside_a * trace.unrecorded_s / 3600
+    unseen = (lost_ah > 0.02 * np.ptp(cell.charge_ah)) | (
+        (trace.unrecorded_s > LONG_GAP_S) & (steps_v > GAP_STEP_V)
+    )
+    if unseen[start + 1 :].any():
         raise cell.refusal(
-            f"the recording has a gap under load at {cell.time_s[lost_ah.argmax()]:.0f} s, "
+            f"the recording has a gap under load before {cell.time_s[unseen][-1]:.0f} s, "
             "so the charge cannot be counted"
         )
 

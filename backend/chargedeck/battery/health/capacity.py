@@ -89,6 +89,8 @@ def _measure(trace: Trace, pack: PackSpec, top: int, bottom: int) -> Capacity | 
         cell_capacities_ah = [capacity_ah]
     elif cells_v.shape[1] == pack.series:
         end_v = _end_voltages_v(trace, pack, cells_v, end, calm_a)
+        # The cells end on the discharge branch, under the curve's middle.
+        end_v = end_v + np.median(profile.ocv.hysteresis_v or 0.0)
         began, ended = (np.clip(profile.soc_at(volts), 0.0, 1.0) for volts in (start_v, end_v))
         span = 1 - (began.max() - began) - (ended - ended.min())
         if np.isfinite(span).all():

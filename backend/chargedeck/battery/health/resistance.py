@@ -50,7 +50,8 @@ def measure_resistance(trace: Trace, pack: PackSpec) -> Resistance | None:
     chosen &= intervals_s <= 2.5 * np.median(intervals_s[chosen])
     before, after, steps_a = before[chosen], after[chosen], steps_a[chosen]
 
-    cells_v, cell_ohm = trace.cells_v(pack.series), []
+    cells_v = trace.cells_v(pack.series)
+    cell_ohm: list[float] = []
     if cells_v.shape[1] == pack.series:
         each_ohm = (cells_v[after] - cells_v[before]) / steps_a[:, None]
         each_ohm = each_ohm[np.isfinite(each_ohm).all(axis=1)]

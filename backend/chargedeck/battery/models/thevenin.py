@@ -91,7 +91,8 @@ class CellModel:
             error_v = np.interp(_GRID, (0, 0.5, 1), UNFITTED_ERROR_V[self.profile.chemistry])
         # Charge is counted from full, so an error in capacity moves the lower bends the most.
         shift = (FITTED_ERROR_SOC if self.fitted_curve else UNFITTED_ERROR_SOC) * (1.2 - _GRID)
-        return np.hypot(error_v, (self.ocv_v(_GRID + shift) - self.ocv_v(_GRID - shift)) / 2)
+        shifted_v = (self.ocv_v(_GRID + shift) - self.ocv_v(_GRID - shift)) / 2
+        return np.asarray(np.hypot(error_v, shifted_v))
 
     def ocv_v(self, soc: Array) -> Array:
         return np.interp(soc, self._soc, self._ocv_v)
@@ -101,7 +102,7 @@ class CellModel:
 
     def slope_v(self, soc: Array, reach: float = 0.02) -> Array:
         """Volts per unit of state of charge."""
-        return (self.ocv_v(soc + reach) - self.ocv_v(soc - reach)) / (2 * reach)
+        return np.asarray((self.ocv_v(soc + reach) - self.ocv_v(soc - reach)) / (2 * reach))
 
     def energy_v(self, soc: Array) -> Array:
         """The energy held at `soc`, in Wh per Ah of capacity."""
@@ -113,7 +114,8 @@ class CellModel:
 
     def r0_ohm(self, soc: Array, temperature_c: Array) -> Array:
         cold = coldness(temperature_c)
-        return self._loaded_at(soc, cold)[..., 1] * np.exp(self.profile.circuit.activation_k * cold)
+        factor: Array = np.exp(self.profile.circuit.activation_k * cold)
+        return self._loaded_at(soc, cold)[..., 1] * factor
 
     def terms(self, soc: Array, temperature_c: Array, lagged_a: Array) -> Terms:
         circuit, cold = self.profile.circuit, coldness(temperature_c)
@@ -151,7 +153,8 @@ class CellModel:
 
 
 def _rows_at(table: Array, soc: Array) -> Array:
-    return table.take((soc * (len(_GRID) - 1) + 0.5).astype(np.intp), axis=0, mode="clip")
+    rows: Array = table.take((soc * (len(_GRID) - 1) + 0.5).astype(np.intp), axis=0, mode="clip")
+    return rows
 
 
 @lru_cache(maxsize=256)
