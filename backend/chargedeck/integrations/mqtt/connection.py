@@ -123,9 +123,8 @@ class Connection:
         [self._granted] = arguments[3]
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
-        self.unread.append(
-            Incoming(message.topic, message.payload[: MAX_BYTES + 1], message.retain)
-        )
+        payload = bytes(message.payload[: MAX_BYTES + 1])
+        self.unread.append(Incoming(message.topic, payload, message.retain))
         if len(self.unread) == 1:
             self._tell_loop()
 
