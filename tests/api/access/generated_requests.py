@@ -61,6 +61,15 @@ def cases(operation, examples):
     return found
 
 
+def answer_to(case, url, session, headers):
+    """A job that an earlier request started may stall while it holds the database's lock."""
+    for _ in range(30):
+        response = case.call(url, session, headers, timeout=120, allow_redirects=False)
+        if response.status_code != 503 or "locked by another program" not in response.text:
+            break
+    return response
+
+
 def main(port, token, examples):
     url, headers = f"http://127.0.0.1:{int(port)}", {"Authorization": f"Bearer {token}"}
     sent = 0
@@ -72,7 +81,7 @@ def main(port, token, examples):
         ]
         for operation in sorted(operations, key=lambda each: each.method.upper() == "DELETE"):
             for case in [] if may_call_out(operation, schema) else cases(operation, int(examples)):
-                response = case.call(url, session, headers, timeout=120, allow_redirects=False)
+                response = answer_to(case, url, session, headers)
                 sent += 1
                 if response.status_code >= 500:
                     print(response.status_code, ascii(case.as_curl_command()), response.text)
