@@ -1,5 +1,7 @@
 """The balancing supervisor, in its three modes."""
 
+from itertools import groupby
+
 import pytest
 from msgspec.structs import replace
 
@@ -74,13 +76,23 @@ def test_self_running_balancer_is_switched_on_and_off():
     loop.start("balance")
     loop.wait(3600)
     assert (balancing(loop).mode, loop.plant.balancer_enabled) == ("enable", True)
-    assert balancing(loop).time_left_s > 3600
+    predicted_s = balancing(loop).time_left_s
     assert balancing(loop).energy_lost_wh is None
     loop.run()
+    assert 3600 < predicted_s == pytest.approx(loop.plant.time_s - 3600, rel=0.2)
     loop.wait(90)
     assert (loop.ended.end_reason, loop.plant.balancer_enabled) == ("level", False)
     assert rested_spread_v(loop) < 0.020
     assert loop.supervisor.outputs is ALL_OFF
+
+
+def test_noise_does_not_flick_a_self_running_balancer():
+    loop = make_loop([0.5, 0.535, 0.51, 0.52], interval_s=10, balancer=SwitchedCapacitor())
+    loop.start("balance")
+    switch = trace(loop, lambda: loop.plant.balancer_enabled)
+    assert [on for on, _ in groupby(switch)] == [False, True, False]
+    assert loop.ended.end_reason == "level"
+    assert rested_spread_v(loop) < 0.020
 
 
 @pytest.mark.parametrize(

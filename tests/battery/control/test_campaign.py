@@ -15,6 +15,11 @@ def test_no_cell_passes_its_limits(first_seed):
     assert [outcome for outcome in healthy if outcome.ending == "fault"] == []
 
 
+def test_low_cell_that_still_fills_is_not_taken_for_leaking():
+    """Five lead-acid cells climb the knee, so the gap stays at 200 mV for half an hour."""
+    assert run_charge(307, fault="none").alarms == []
+
+
 @pytest.mark.parametrize(
     ("protection", "fault"),
     [("cell-voltage", "none"), ("temperature", "enclosure overheats"), ("guard", "server dies")],

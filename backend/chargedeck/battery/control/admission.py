@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from chargedeck.battery.control.diagnosis import lost_sensor
+from chargedeck.battery.control.diagnosis import SLOWEST_PROBE_S, lost_sensor
 from chargedeck.battery.control.envelope import Envelope
 from chargedeck.battery.control.protection import coldest_allowed_c
 from chargedeck.battery.control.readings import Readings
@@ -15,8 +15,8 @@ _ANOTHER_BATTERY = 1.08
 
 
 def working_probes(readings: Readings, envelope: Envelope) -> int:
-    fresh = readings.time_s - readings.temperature_at_s <= max(envelope.lease_s, 15.0)
-    return readings.probes if fresh else 0
+    age_s = readings.time_s - readings.temperature_at_s
+    return readings.probes if age_s <= max(envelope.lease_s, SLOWEST_PROBE_S) else 0
 
 
 def needed_acknowledgements(envelope: Envelope, has_temperature: bool) -> list[Acknowledgement]:

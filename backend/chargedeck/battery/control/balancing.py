@@ -7,6 +7,7 @@ from msgspec import Struct, field
 from chargedeck.battery.control.alarms import Alarm, Debounce
 from chargedeck.battery.control.decision import ControlEvent
 from chargedeck.battery.control.envelope import Envelope
+from chargedeck.battery.control.progress import Stall, Trend
 from chargedeck.battery.control.readings import Readings
 from chargedeck.battery.control.settings import BalancingSettings
 from chargedeck.battery.control.spread import Spread
@@ -25,8 +26,8 @@ _SETTLE_S, _SETTLE_SAMPLES = 120.0, 4
 _LONGEST_SETTLE_S = 7200.0
 # How long a pack that needs nothing else waits for a balancer that does nothing.
 _IDLE_S = 600.0
-_PROGRESS_WINDOW_S = 1800.0
 _USUAL_TRANSFER_A = 0.2
+_SMOOTHING = 0.1
 
 
 class Situation(Struct, gc=False):
@@ -71,22 +72,21 @@ class Balancer(Struct):
     upsets: bool = False
     spread: Spread = field(default_factory=Spread)
     ledger: Ledger = field(default_factory=Ledger)
-    first_gap: float = 0.0
+    trend: Trend = field(default_factory=Trend)
     worked_s: float = 0.0
     finishing_s: float = 0.0
     why_given_up: str = ""
     # How far the balancing current pulls its source's reading down.
     _sag_v: float | None = None
     _source_v: float = 0.0
+    _smooth_gap: float | None = None
     _announced: bool = False
     _burst_left: int = 0
     _settling_since_s: float = 0.0
     _start: Debounce = field(default_factory=Debounce)
     _calm: Debounce = field(default_factory=Debounce)
     _idle: Debounce = field(default_factory=Debounce)
-    _best_gap: float | None = None
-    _stalled_s: float = 0.0
-    _stalled_ah: float = 0.0
+    _stall: Stall = field(default_factory=Stall)
 
     @property
     def busy(self) -> bool:
@@ -94,12 +94,17 @@ class Balancer(Struct):
 
     def restart(self) -> None:
         self.halt()
-        self.stand, self.engaged, self.worked_s, self.finishing_s = "level", False, 0.0, 0.0
-        self._announced = False
+        self.try_again()
+        self.engaged = self._announced = False
         self.ledger.restart()
 
+    def try_again(self) -> None:
+        """With the whole time limit ahead."""
+        self.stand, self.worked_s, self.finishing_s, self.trend = "level", 0.0, 0.0, Trend()
+
     def halt(self) -> None:
-        self.command = self.last_command = self.obstacle = self._best_gap = None
+        self.command = self.last_command = self.obstacle = self._stall.best_gap = None
+        self._smooth_gap = None
         self._calm.count = self._idle.count = self._start.count = 0
 
     def hidden_top_v(self, readings: Readings) -> float:
@@ -117,8 +122,6 @@ class Balancer(Struct):
         return spread.telling and spread.gap - spread.doubt > (stop if eager else start)
 
     def begin(self, events: list[ControlEvent]) -> None:
-        if not self.engaged:
-            self.first_gap = self.spread.gap
         if not self._announced:
             message = f"Balancing began: the cells are {self.gap_words()} apart"
             events.append(ControlEvent("balancing", "info", "balancing-started", message))
@@ -152,6 +155,7 @@ class Balancer(Struct):
             return None
         if self.obstacle is None:
             self.worked_s += readings.dt_s
+            self.trend.note(self.worked_s, self.spread.gap)
         if situation.finishing:
             self.finishing_s += readings.dt_s
         if self.command is not None:
@@ -200,15 +204,16 @@ class Balancer(Struct):
         spread, now_s = self.spread, readings.time_s
         stop = thresholds(settings, spread.by_soc)[1]
         goal = goal_of(stop, envelope)
-        close = spread.gap <= (goal if self.stand == "working" else (goal + stop) / 2)
+        gap = self._smoothed_gap() if envelope.balancing_mode == "enable" else spread.gap
+        close = gap <= (goal if self.stand == "working" else (goal + stop) / 2)
         self.obstacle = self.last_command = None
         assists = envelope.balancing_mode == "assist"
-        unclear = spread.gap - spread.doubt <= goal / 2 and not assists
+        unclear = gap - spread.doubt <= goal / 2 and not assists
         if close or not spread.telling or (unclear and situation.finishing):
             if self.stand == "working":
                 self._settling_since_s = now_s
             self.stand = "settling"
-            sure = close and (spread.doubt < stop / 8 or spread.gap + spread.doubt <= stop)
+            sure = close and (spread.doubt < stop / 8 or gap + spread.doubt <= stop)
             calm = sure or not (situation.finishing and spread.telling)
             overdue = now_s - self._settling_since_s > _LONGEST_SETTLE_S
             if self._calm.holds(calm, now_s, _SETTLE_SAMPLES, _SETTLE_S) or overdue:
@@ -226,6 +231,12 @@ class Balancer(Struct):
             self.obstacle = "discharge"
         elif envelope.balancing_mode == "command":
             self._begin_burst(readings, envelope, situation, stop)
+
+    def _smoothed_gap(self) -> float:
+        """Noise must not flick a balancer's switch, which may be a setting in a BMS's flash."""
+        before = self.spread.gap if self._smooth_gap is None else self._smooth_gap
+        self._smooth_gap = before + _SMOOTHING * (self.spread.gap - before)
+        return self._smooth_gap
 
     def _begin_burst(
         self, readings: Readings, envelope: Envelope, situation: Situation, stop: float
@@ -263,7 +274,7 @@ class Balancer(Struct):
             return f"the time limit of {duration(settings.time_limit_s)} has passed"
         if not situation.finishing:
             # Under load the gap grows and shrinks with the curve's slope, whatever is moved.
-            self._best_gap, self._idle.count = None, 0
+            self._stall.best_gap, self._idle.count = None, 0
             return None
         if assists:
             taking = abs(readings.mean_current_a) > envelope.idle_current_a
@@ -277,22 +288,6 @@ class Balancer(Struct):
             if self.obstacle == "floor":
                 return f"that is under the floor of {floor_v(settings, envelope):.2f} V"
             return "no cell has room for the balancer's current"
-        return None if assists or idle else self._stalled(readings, envelope)
-
-    def _stalled(self, readings: Readings, envelope: Envelope) -> str | None:
-        gap, ledger = self.spread.gap + self.spread.doubt, self.ledger
-        if self._best_gap is None or gap < self._best_gap - (0.2 if self.spread.by_soc else 0.002):
-            self._best_gap, self._stalled_s, self._stalled_ah = gap, 0.0, 0.0
-        self._stalled_s += readings.dt_s
-        self._stalled_ah += ledger.current_a * readings.dt_s / 3600.0
-        # Enough must have been moved to show on this chemistry's curve.
-        visible_ah = envelope.capacity_ah * (0.15 if envelope.is_flat else 0.02)
-        enough = self._stalled_ah >= visible_ah
-        if not ledger.current_a:
-            enough = self._stalled_s > (12 if envelope.is_flat else 2) * _PROGRESS_WINDOW_S
-        if self._stalled_s < _PROGRESS_WINDOW_S or not enough:
+        if assists or idle:
             return None
-        return (
-            f"{duration(self._stalled_s)} of balancing made no progress: the low cell may be "
-            "leaking, or the balancer is not working"
-        )
+        return self._stall.find(self.spread, self.ledger.current_a, readings.dt_s, envelope)

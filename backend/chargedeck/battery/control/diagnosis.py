@@ -5,10 +5,11 @@ from msgspec import Struct, field
 from chargedeck.battery.control.alarms import Alarm, Debounce, fault
 from chargedeck.battery.control.envelope import Envelope
 from chargedeck.battery.control.readings import Readings
+from chargedeck.battery.control.words import capitalised
 from chargedeck_bridge.model import Outputs, Sample
 
 # Temperatures are often read more slowly than voltages.
-_SLOWEST_PROBE_S = 15.0
+SLOWEST_PROBE_S = 15.0
 _LOST_SAMPLES = 2
 _IGNORED_SAMPLES = 4
 _SETTLED_SAMPLES = 2
@@ -28,7 +29,7 @@ def lost_sensor(readings: Readings, envelope: Envelope, probes: int) -> str | No
         return readings.doubt or f"there is no reading of the {what}"
     if now_s - readings.current_at_s > patience_s:
         return "there is no sound reading of the current"
-    if probes and now_s - readings.temperature_at_s > max(patience_s, _SLOWEST_PROBE_S):
+    if probes and now_s - readings.temperature_at_s > max(patience_s, SLOWEST_PROBE_S):
         return "a temperature probe gives no sound reading"
     return None
 
@@ -54,7 +55,7 @@ class Diagnosis(Struct):
             return None
         if sample.silent:
             lost = f"no answer from {', '.join(sample.silent)}"
-        return fault("sensor-lost", f"{lost[0].upper()}{lost[1:]}: check the wiring, then resume")
+        return fault("sensor-lost", f"{capitalised(lost)}: check the wiring, then resume")
 
     def check_off(self, sample: Sample, readings: Readings, envelope: Envelope) -> Alarm | None:
         """Call this while `awaiting_off` and nothing is commanded on."""

@@ -12,7 +12,7 @@ from chargedeck.battery.control.results import TESTS
 from chargedeck.battery.control.run import Run
 from chargedeck.battery.control.settings import ControlSettings
 from chargedeck.battery.control.stages import Stage
-from chargedeck.battery.control.words import ENDINGS, describe
+from chargedeck.battery.control.words import ENDINGS, capitalised, describe
 from chargedeck.errors import InvalidInputError
 from chargedeck_bridge.model import Outputs, Sample
 
@@ -233,8 +233,7 @@ class Engine:
         try:
             check_voltages(self.memory.readings, self.envelope, run.stage)
         except InvalidInputError as error:
-            text = str(error)
-            self._fail(run, fault(str(error.details["code"]), text[0].upper() + text[1:]))
+            self._fail(run, fault(str(error.details["code"]), capitalised(str(error))))
             return False
         run.unverified = False
         # An open circuit also reads the set voltage, so a battery must first take some current.
@@ -281,7 +280,7 @@ class Engine:
             return
         stage = run.stage
         if unlevel and stage.regulation == "discharge":
-            balancer.stand, balancer.finishing_s, balancer.worked_s = "level", 0.0, 0.0
+            balancer.try_again()
         words = describe(stage)
         self.say("step", f"Step {run.index + 1}. {words}", step=run.index + 1, reason=reason)
         goes_on = before.drives and before.charges == stage.charges and not before.period_s

@@ -110,7 +110,7 @@ class Envelope:
         # Less than this shows nothing of a cell's resistance.
         self.telling_step_a = max(0.02 * self.capacity_ah, 0.015)
         self.most_charge_ah = _OVERCHARGE[self.profile.chemistry] * max(pack.capacities_ah)
-        # For the charger's own trips.
+        # For the charger's own trips. The supervisor trips at the same current.
         self.trip_voltage_v = pack.limits.max_voltage_v + guard.max_drop_v
         self.trip_current_a = 1.15 * pack.limits.max_charge_current_a + 0.05
         self._last_slope = (math.nan, 0.0)

@@ -52,7 +52,7 @@ def rules(envelope: Envelope, settings: ProtectionSettings, activity: Activity) 
         Rule("cell-overvoltage", "V", 1, Tier(high_v, 3, 2), Tier(over_v, 2, 0), charging),
         Rule("cell-undervoltage", "V", -1, Tier(low_v, 3, 2), Tier(under_v, 2, 0.5)),
         Rule("charge-overcurrent", "A", 1,
-             Tier(1.05 * in_a + 0.02, 3, 5), Tier(1.15 * in_a + 0.05, 2, 0.3)),
+             Tier(1.05 * in_a + 0.02, 3, 5), Tier(envelope.trip_current_a, 2, 0.3)),
         Rule("discharge-overcurrent", "A", 1,
              Tier(1.05 * out_a + 0.02, 3, 5), Tier(1.15 * out_a + 0.05, 2, 0.3)),
         Rule("overtemperature", "°C", 1, Tier(hot_c - 2, 3, 5), Tier(hot_c, 2, 1)),

@@ -1,7 +1,5 @@
 """The supervisor's state, put together for a page. None of this runs for each sample."""
 
-import math
-
 from msgspec.structs import asdict
 
 from chargedeck.battery.columns import Phase
@@ -160,14 +158,9 @@ def _time_left_s(engine: Engine) -> float | None:
         if balancer.finishing_s > _SETTLED_S:
             current_a = max(memory.readings.mean_current_a, envelope.idle_current_a)
     stop = goal_of(thresholds(settings, balancer.spread.by_soc)[1], envelope)
-    gap = balancer.spread.gap
     if envelope.balancing_mode == "enable" and not balancer.ledger.moved_ah:
-        # Nothing says what it moves, but a self-running balancer closes the gap exponentially.
-        if not 0.0 < gap < 0.95 * balancer.first_gap:
-            return None
-        return (
-            balancer.worked_s * max(math.log(gap / stop), 0.0) / math.log(balancer.first_gap / gap)
-        )
+        # Nothing says what this balancer moves.
+        return balancer.trend.time_left_s(balancer.worked_s, balancer.spread.gap, stop)
     if not current_a:
         return None
     bleeds = topology == "passive" or envelope.balancing_mode == "assist"

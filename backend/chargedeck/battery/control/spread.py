@@ -72,7 +72,7 @@ class Spread(Struct):
             self.doubt += 0.2 * resistances.typical * abs(own_v[high] - own_v[low_cell])
         self.telling = top >= envelope.telling_cell_v
 
-    def excess_ah(self, envelope: Envelope, stop: float, onto: str) -> float:
+    def excess_ah(self, envelope: Envelope, stop: float, method: str) -> float:
         """What must still move to bring the gap to `stop`, through the balancer's own current."""
         if self.by_soc:
             socs = [level / 100.0 for level in self.levels]
@@ -82,11 +82,11 @@ class Spread(Struct):
             socs = [soc_at(level - offset_v) for level in self.levels]
             allowed = max(socs) - soc_at(self.top_v - offset_v - stop)
         top, low, mean = max(socs), min(socs), sum(socs) / len(socs)
-        if onto == "bleed":
+        if method == "bleed":
             share = top - low - allowed
-        elif onto == "cell-to-pack":
+        elif method == "cell-to-pack":
             share = sum(max(soc - low - allowed, 0.0) for soc in socs)
-        elif onto == "pack-to-cell":
+        elif method == "pack-to-cell":
             share = sum(max(top - soc - allowed, 0.0) for soc in socs) / len(socs)
         else:
             share = sum(max(abs(soc - mean) - allowed / 2, 0.0) for soc in socs) / 2

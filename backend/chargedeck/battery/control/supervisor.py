@@ -23,7 +23,7 @@ from chargedeck.battery.control.setpoints import change_setpoints, withdraw_setp
 from chargedeck.battery.control.settings import ControlSettings
 from chargedeck.battery.control.stages import plan_stages, unsuitable
 from chargedeck.battery.control.status import AlarmStatus, ControlStatus, ProgramResult
-from chargedeck.battery.control.words import describe
+from chargedeck.battery.control.words import capitalised, describe
 from chargedeck.errors import ConflictError, InvalidInputError, NotFoundError
 from chargedeck_bridge.model import ALL_OFF, Outputs, Sample, StationInfo
 
@@ -154,7 +154,7 @@ class Supervisor:
     def interrupt(self, code: str, message: str) -> Decision:
         """Something outside has failed, such as the lease. The first cause is kept."""
         if self._memory.state in ("running", "paused"):
-            self._engine.trip(fault(code, message[:1].upper() + message[1:]))
+            self._engine.trip(fault(code, capitalised(message)))
         return self._decide()
 
     def acknowledge(self, code: str | None = None) -> Decision:

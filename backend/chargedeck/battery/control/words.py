@@ -24,6 +24,11 @@ def duration(seconds: float) -> str:
     return f"{seconds / 3600:.1f} h"
 
 
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves names and units as they are."""
+    return text[:1].upper() + text[1:]
+
+
 def millivolts(volts: float) -> str:
     return f"{volts * 1000:.0f} mV"
 
