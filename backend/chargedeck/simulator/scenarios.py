@@ -170,7 +170,6 @@ SCENARIOS = {
     **{plan.id: plan.name for plan in _PLANS},
     "bench-N": f"N stations of LiFePO4 16S 100 Ah, up to {MAX_STATIONS}",
 }
-SCENARIO_NAMES = tuple(SCENARIOS)
 
 
 def _bench_plan(number: int) -> StationPlan:
