@@ -5,7 +5,7 @@ import sys
 
 ALL = (
     *("throughput", "fleet", "latency", "footprint", "bridge", "storage", "export_memory"),
-    *("estimation", "hardware_models", "faults", "long_tab", "campaign"),
+    *("integrations", "estimation", "control", "hardware_models", "faults", "long_tab", "campaign"),
 )
 
 
