@@ -1,9 +1,8 @@
 import json
+import random
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from chargedeck.battery.cells.library import make_pack
 from chargedeck.battery.columns import Flag
@@ -207,23 +206,32 @@ def test_an_estimate_survives_a_restart():
     assert measured_anew.step(samples[402]).soc_std_percent > 5 * kept.soc_std_percent
 
 
-ANY = st.none() | st.floats() | st.floats(-20, 20) | st.floats(2, 4.4)
-SAMPLES = st.builds(
-    Measurement,
-    time_s=st.floats() | st.floats(0, 1e4),
-    current_a=ANY,
-    voltage_v=ANY,
-    cell_voltages_v=st.none() | st.lists(ANY, min_size=2, max_size=3),
-    temperature_c=ANY,
-    after_gap=st.booleans(),
-)
+def wild_samples(seed):
+    rng, time_s = random.Random(seed), 0.0
+
+    def reading(usual):
+        wild = rng.choice(
+            [None, np.nan, np.inf, -np.inf, 0.0, -1e300, 1e300, rng.uniform(-500, 500)]
+        )
+        return wild if rng.random() < 0.3 else usual
+
+    for _ in range(150):
+        time_s += rng.choice([0, 1, 10, 10, 10, 600, -50, 1e6, 1e12])
+        yield Measurement(
+            np.nan if rng.random() < 0.02 else time_s,
+            reading(rng.uniform(-20, 20)),
+            reading(rng.uniform(6, 14)),
+            rng.choice([None, [3.7] * 2, *[[reading(rng.uniform(2, 4.4)) for _ in range(3)]] * 4]),
+            reading(rng.uniform(-50, 120)),
+            after_gap=rng.random() < 0.1,
+        )
 
 
 @pytest.mark.filterwarnings("error")
-@given(st.lists(SAMPLES, min_size=10, max_size=25))
-def test_no_reading_breaks_an_estimator(samples):
+@pytest.mark.parametrize("seed", range(4))
+def test_no_reading_breaks_an_estimator(seed):
     estimator = PackEstimator(STRING, beside=ESTIMATORS, initial_soc_percent=50)
-    for sample in [Measurement(0.0), *samples]:
+    for sample in [Measurement(0.0), *wild_samples(seed)]:
         estimate = estimator.step(sample)
         percents = [estimate.soc_percent, estimate.soc_std_percent, estimate.soe_percent]
         percents += [*estimate.cell_soc_percent, *estimate.beside.values()]

@@ -145,9 +145,10 @@ def parse_profile(content: str | bytes) -> CellProfile:
         raise InvalidInputError(f"a cell profile is a JSON file, but: {error}") from None
     if not isinstance(document, dict) or document.get("format") != "chargedeck-cell":
         raise InvalidInputError('this is not a cell profile: "format" must be "chargedeck-cell"')
-    if document.get("version") != PROFILE_VERSION:
+    version = document.get("version")
+    if isinstance(version, int) and version > PROFILE_VERSION:
         raise InvalidInputError(
-            f"this profile has version {str(document.get('version'))[:20]}, and this Chargedeck "
+            f"this profile has version {version}, and this Chargedeck "
             f"reads version {PROFILE_VERSION}: upgrade Chargedeck"
         )
     return validate_profile(document)

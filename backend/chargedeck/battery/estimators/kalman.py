@@ -47,7 +47,7 @@ _SWAPPED_SOC = 0.3
 _SWAPPED_V = 0.1
 # The first voltage places the hypotheses and then corrects them, so the placing allows more error.
 _LENIENCE = 3.0
-_WIDEST = 10.0
+_WIDEST_V = 0.16
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,8 @@ class Kalman(Method):
         squared_v = (frame.voltage_v - modelled_v) ** 2
         if model.fitted_curve:
             # The error stated for the steep ends must not let them explain any voltage at all.
-            variance = _LENIENCE * np.minimum(variance, _WIDEST * np.median(variance))
+            widest = max(_WIDEST_V**2, 2 * _LENIENCE * float(np.median(variance)))
+            variance = np.minimum(_LENIENCE * variance, widest)
             return np.asarray(np.nan_to_num(-squared_v[0] / (2 * variance[0])))
         # A typical curve's stated error is lenient already.
         variance -= (self.tuning.noise_of_bias * slopes[..., BIAS]) ** 2
@@ -276,15 +277,11 @@ class Kalman(Method):
         if idle.any():
             sensed = frame.sensed_a / model.profile.capacity_ah
             doubt = tuning.idle_c_rate + tuning.idle_share * np.abs(sensed)
-            _pin(
-                state,
-                OFFSET,
-                sensed,
-                idle * np.maximum(1 - doubt**2 / state[..., OFFSET, OFFSET], 0.0),
-            )
+            gain: Array = np.maximum(1 - doubt**2 / state[..., OFFSET, OFFSET], 0.0)
+            _pin(state, OFFSET, sensed, np.where(idle, gain, 0.0))
         if (full := is_full(model, frame)).any():
             variance = state[..., SOC, SOC]
-            _pin(state, SOC, 1.0, variance / (variance + tuning.tail_soc**2) * full)
+            _pin(state, SOC, 1.0, np.where(full, variance / (variance + tuning.tail_soc**2), 0.0))
             # From here on full is a definition: the tail that still flows must teach nothing.
             full = np.broadcast_to(full, state.shape[:3])
             state[full, SOC, :] = state[full, :MEAN, SOC] = 0.0

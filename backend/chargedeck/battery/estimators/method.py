@@ -64,4 +64,5 @@ def is_full(model: CellModel, frame: Frame) -> NDArray[np.bool_]:
     )
     # The fastest pair rules out the pauses of a pulsed charge.
     settled = np.maximum(frame.current_a, frame.lagged_a[..., 0]) <= tail_a
-    return np.logical_and(frame.voltage_v >= model.full_voltage_v, settled & (frame.blind_s == 0))
+    holds: NDArray[np.bool_] = settled & (frame.voltage_v >= model.full_voltage_v)
+    return holds & (frame.blind_s == 0)

@@ -111,7 +111,7 @@ class PackEstimator:
         return PackEstimate(
             soc_percent=summary.soc_percent_after(counted_ah),
             soc_std_percent=summary.soc_std_percent,
-            soe_percent=100 * remaining_wh / summary.full_wh,
+            soe_percent=100 * (remaining_wh / summary.full_wh),
             remaining_wh=remaining_wh,
             cell_soc_percent=summary.cell_soc_percent_after(counted_ah, self._capacities_ah),
             cell_resistances_ohm=summary.cell_resistances_ohm,

@@ -8,7 +8,7 @@ class Tuning:
     # The start.
     guess_soc: float = 0.7
     # The current before it, for a cell found at rest and for one found under load.
-    earlier_resting_c_rate: float = 0.2
+    earlier_resting_c_rate: float = 0.15
     earlier_c_rate: float = 0.3
 
     # The current sensor.

@@ -38,6 +38,7 @@ SHEPHERD_C_RATE = 5.0
 # Half of a log's rows must be modelled better than this, as a share of the nominal voltage.
 WORST_MEDIAN_ERROR = 0.03
 CURVE_ONLY_ERROR_V = 0.012
+COARSE_STEP_S = 6.0
 
 
 class VoltageComparison(BaseModel):
@@ -159,6 +160,8 @@ def _notes(slow: SlowTest | None, logs: list[CellLog]) -> list[str]:
         lowest = min(1 + log.charge_ah.min() / slow.curve.capacity_ah for log in logs)
         if lowest > 0.3:
             notes.append(f"No log shows the resistance under {100 * lowest:.0f} % charge.")
+    if min(float(np.median(np.diff(log.time_s))) for log in logs) > COARSE_STEP_S:
+        notes.append("The samples are too far apart to tell R0 from the fastest pair.")
     if any(log.temperature_c is None for log in logs):
         notes.append("Where a log has no temperature, it was inferred from the resistance.")
     return notes

@@ -95,10 +95,10 @@ class CellModel:
         return np.asarray(np.hypot(error_v, shifted_v))
 
     def ocv_v(self, soc: Array) -> Array:
-        return np.interp(soc, self._soc, self._ocv_v)
+        return np.asarray(np.interp(soc, self._soc, self._ocv_v))
 
     def soc_at(self, ocv_v: Array) -> Array:
-        return np.interp(ocv_v, self._ocv_v, self._soc)
+        return np.asarray(np.interp(ocv_v, self._ocv_v, self._soc))
 
     def slope_v(self, soc: Array, reach: float = 0.02) -> Array:
         """Volts per unit of state of charge."""
@@ -106,7 +106,7 @@ class CellModel:
 
     def energy_v(self, soc: Array) -> Array:
         """The energy held at `soc`, in Wh per Ah of capacity."""
-        return np.interp(soc, _GRID, self._energy_v)
+        return np.asarray(np.interp(soc, _GRID, self._energy_v))
 
     def _loaded_at(self, soc: Array, cold: Array) -> Array:
         depth = (1 - soc) * np.exp(self.profile.circuit.depth_activation_k * cold)
@@ -173,7 +173,7 @@ def saturation(drive: Array) -> Array:
 def low_pass(time_s: Array, current_a: Array, tau_s: float) -> Array:
     """The exact response from rest, where each current flows in the interval ending at its row."""
     keep = np.exp(-np.diff(time_s, prepend=time_s[0]) / tau_s)
-    lagged_a = (1 - keep) * current_a
+    lagged_a: Array = (1 - keep) * current_a
     # A prefix scan: the recurrence takes log2(n) array passes, whatever the steps are.
     reach = 1
     while reach < len(lagged_a):
