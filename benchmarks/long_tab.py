@@ -2,7 +2,7 @@
 
 One Chromium tab follows a 16-cell station that sends a week of 1 Hz samples as fast as they are
 stored. The link is cut 100 times, with samples sent meanwhile, and every other stretch the tab is
-hidden. The baseline is the same tab after the first tenth.
+hidden. The heap rises at first and then levels off, so the baseline is its peak in the first half.
 
     python -m benchmarks.long_tab [--days 7] [--reconnections 100]
 """
@@ -23,7 +23,7 @@ from tests.support.server import Server
 
 CELLS = 16
 MISSED_SAMPLES = 200
-ALLOWED_GROWTH = 1.25
+ALLOWED_GROWTH = 1.1
 USER = {"name": "watcher", "password": "a long week"}
 METRICS = {"JSHeapUsedSize": "heap, bytes", "Nodes": "DOM nodes", "JSEventListeners": "listeners"}
 
@@ -114,17 +114,19 @@ def main():
         footprints, hidden_changes = live_through(page, bridge, relay, rounds, samples_a_round)
         line = await_caught_up(page, bridge)
 
-    baseline, end = footprints[max(rounds // 10 - 1, 0)], footprints[-1]
     print(f"{bridge.seq:,} simulated samples of {CELLS} cells, {rounds} reconnections")
-    print(f"{'':12}{'first tenth':>14}{'end':>14}{'ratio':>8}")
+    print(f"{'peak':12}{'first tenth':>14}{'first half':>14}{'second half':>14}{'halves':>8}")
+    half = max(rounds // 2, 1)
+    stretches = footprints[: max(rounds // 10, 1)], footprints[:half], footprints[-half:]
+    grew = False
     for name in METRICS.values():
-        print(
-            f"{name:12}{baseline[name]:14,.0f}{end[name]:14,.0f}{end[name] / baseline[name]:8.2f}"
-        )
+        tenth, first, second = (max(one[name] for one in stretch) for stretch in stretches)
+        print(f"{name:12}{tenth:14,.0f}{first:14,.0f}{second:14,.0f}{second / first:8.2f}")
+        grew |= second > ALLOWED_GROWTH * first
     breaks = line["y"].count(None)
     print(f"changes to the page while hidden: {hidden_changes}")
     print(f"the chart spans {line['x'][-1] - line['x'][0]:,.0f} s, with {breaks} breaks")
-    if hidden_changes or breaks or any(end[name] > ALLOWED_GROWTH * baseline[name] for name in end):
+    if hidden_changes or breaks or grew:
         sys.exit("The tab grew, drew while hidden, or left a gap open.")
 
 

@@ -152,11 +152,6 @@ def screenshot(page, path):
     page.set_viewport_size(size)
 
 
-def screenshots(page, folder, name):
-    for look in each_look(page):
-        screenshot(page, Path(folder, f"{name}-{look}.png"))
-
-
 def set_hidden(page, hidden):
     """Headless Chromium never hides a tab, so the page is told that it has happened."""
     page.evaluate(

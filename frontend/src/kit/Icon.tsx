@@ -29,7 +29,6 @@ const PATHS = {
   unlit: "M12 7a5 5 0 1 0 0 10 5 5 0 0 0 0-10z",
   up: "M12 20V4m-6 6 6-6 6 6",
   upload: "M12 15V4M7 9l5-5 5 5M5 20h14",
-  user: "M12 4a4 4 0 1 0 0 8 4 4 0 0 0 0-8zM4 21c1-4 4-6 8-6s7 2 8 6",
 };
 
 export type IconName = keyof typeof PATHS;
