@@ -64,5 +64,7 @@ def is_full(model: CellModel, frame: Frame) -> NDArray[np.bool_]:
     )
     # The fastest pair rules out the pauses of a pulsed charge.
     settled = np.maximum(frame.current_a, frame.lagged_a[..., 0]) <= tail_a
-    holds: NDArray[np.bool_] = settled & (frame.voltage_v >= model.full_voltage_v)
-    return holds & (frame.blind_s == 0)
+    full: NDArray[np.bool_] = (
+        (frame.voltage_v >= model.full_voltage_v) & settled & (frame.blind_s == 0)
+    )
+    return full
