@@ -7,6 +7,7 @@ from chargedeck_bridge import wire
 from chargedeck_bridge.limits import is_live
 from chargedeck_bridge.model import BalanceCommand, Capabilities, Latch
 from tests.support.scripted_bridge import ScriptedBridge, station_info
+from tests.support.waiting import wait_for
 
 
 def sessions_of(server, station_id):
@@ -211,3 +212,21 @@ def test_absurd_readings_are_kept_and_harm_no_other_station(server, loaded, stat
     assert server.api.get("/stations").status_code == 200
     assert server.api.get("/sessions").status_code == 200
     assert sum(each["sample_count"] for each in sessions_of(server, station_id)) == loaded.seq
+
+
+@pytest.mark.parametrize("seconds", [400, 20_500], ids=["short", "measured in a worker"])
+def test_a_watched_session_feeds_the_batterys_health_when_it_ends(server, loaded, seconds):
+    def at(current_a):
+        cell_v = 3.7 + 0.05 * current_a
+        return loaded.sample(
+            current_a=current_a, voltage_v=2 * cell_v, cell_voltages_v=(cell_v,) * 2
+        )
+
+    pulses_a = [0.02] * (seconds - 400) + ([1.0] * 20 + [0.02] * 20) * 10
+    samples = [at(current_a) for current_a in [1.0, *pulses_a, *[0.0] * 130]]
+    for start in range(0, len(samples), wire.MAX_ENTRIES):
+        loaded.store(samples[start : start + wire.MAX_ENTRIES], "backlog")
+    battery_id = server.call("GET", f"/stations/{loaded.info.id}")["battery_id"]
+    path = f"/batteries/{battery_id}/health"
+    found = wait_for(lambda: server.call("GET", path)["resistance"], "the measurement")
+    assert found["cell_resistances_ohm"] == pytest.approx([0.05, 0.05], rel=0.05)

@@ -17,6 +17,7 @@ from chargedeck.api.routes import metrics
 from chargedeck.api.routes.health import VERSION
 from chargedeck.api.schemas.stations import OverviewMessage, StationMessage, Subscribe
 from chargedeck.integrations.manager import Integrations
+from chargedeck.stations.analysis.health import feed_health
 from chargedeck.stations.hub import Hub
 from chargedeck.storage import open_store
 
@@ -51,7 +52,13 @@ async def running(app: FastAPI) -> AsyncIterator[None]:
     """Open the store and run the live loop."""
     settings: Settings = app.state.settings
     with await asyncio.to_thread(open_store, settings.database_url) as store:
-        hub, jobs = Hub(store, settings.nats_url, settings.retention_days), Jobs()
+        jobs = Jobs()
+        hub = Hub(
+            store,
+            settings.nats_url,
+            settings.retention_days,
+            lambda session_id: jobs.call(feed_health, settings.database_url, session_id, None),
+        )
         integrations = Integrations(hub, store, settings.nats_url is not None, settings.demo)
         app.state.context = Context(settings, store, hub, jobs, integrations)
         async with hub.running(), integrations.running():

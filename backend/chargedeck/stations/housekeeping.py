@@ -13,7 +13,12 @@ from chargedeck.storage.store import Store
 
 log = logging.getLogger(__name__)
 
+# Measures a session's health in another process.
+MeasureApart = Callable[[int], Awaitable[object]]
+
 _MAINTAIN_EVERY_S = 5.0
+# Measuring holds the whole session in memory, which for a long one is more than the server's own.
+_MAX_SAMPLES_HERE = 20_000
 
 
 class Housekeeping:
@@ -24,7 +29,9 @@ class Housekeeping:
         store: Store,
         retention_days: float | None,
         on_health: Callable[[int], Awaitable[None]],
+        measure_apart: MeasureApart | None,
     ) -> None:
+        self._measure_apart = measure_apart
         self._store = store
         self._retention_days = retention_days
         self._on_health = on_health
@@ -54,10 +61,18 @@ class Housekeeping:
         while True:
             session_id = await self._ended.get()
             try:
-                # A session without a battery, or with nothing to measure, is no fault.
+                # A session that is gone, or has nothing to measure, is no fault.
                 with suppress(ChargedeckError):
-                    record = await asyncio.to_thread(record_health, self._store, session_id)
-                    if record is not None:
-                        await self._on_health(record.battery_id)
+                    await self._measure(session_id)
             except Exception:
                 log.exception("session %d: its health could not be measured", session_id)
+
+    async def _measure(self, session_id: int) -> None:
+        session = await asyncio.to_thread(self._store.sessions.get, session_id)
+        if session.battery_id is None:
+            return
+        if self._measure_apart is not None and session.sample_count > _MAX_SAMPLES_HERE:
+            await self._measure_apart(session_id)
+        elif await asyncio.to_thread(record_health, self._store, session_id) is None:
+            return
+        await self._on_health(session.battery_id)

@@ -12,7 +12,7 @@ from chargedeck.stations import commands, loader, watchdog
 from chargedeck.stations.bridges import Bridges
 from chargedeck.stations.desk import Desk
 from chargedeck.stations.feed import Feed, News, Subscriber, station_message
-from chargedeck.stations.housekeeping import Housekeeping
+from chargedeck.stations.housekeeping import Housekeeping, MeasureApart
 from chargedeck.stations.inbox import Inbox
 from chargedeck.stations.ingest import ingest
 from chargedeck.stations.present import view_of
@@ -47,7 +47,11 @@ class Hub:
     """Use it on the event loop only. With `nats_url`, it reaches other replicas' stations too."""
 
     def __init__(
-        self, store: Store, nats_url: str | None = None, retention_days: float | None = None
+        self,
+        store: Store,
+        nats_url: str | None = None,
+        retention_days: float | None = None,
+        measure_apart: MeasureApart | None = None,
     ) -> None:
         self.feed = Feed()
         self.writer = Writer(store, self._on_commit)
@@ -58,7 +62,9 @@ class Hub:
         self._store = store
         self._nats_url = nats_url
         self._desk = Desk(store, self.roster, self.writer, self.publisher)
-        self._housekeeping = Housekeeping(store, retention_days, self.battery_changed)
+        self._housekeeping = Housekeeping(
+            store, retention_days, self.battery_changed, measure_apart
+        )
         self._replicas: Replicas | None = None
 
     @asynccontextmanager
