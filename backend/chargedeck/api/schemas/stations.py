@@ -13,7 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from chargedeck.api.schemas.sessions import MAX_ID, Line
+from chargedeck.api.deps import MAX_ID
+from chargedeck.api.schemas.sessions import Line
 from chargedeck.battery.control.programs import Program
 from chargedeck.battery.estimators.types import EstimatorName
 from chargedeck.stations.views import StationBrief, StationEvent, StationView
