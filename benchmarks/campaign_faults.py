@@ -80,7 +80,10 @@ def _charger_drifts_high(loop: Loop, rng: random.Random) -> None:
 def _enclosure_overheats(loop: Loop, rng: random.Random) -> None:
     cells = loop.plant.cells
     cells.cooling_w_per_k *= rng.uniform(0.3, 1.0)
-    cells.ambient_c = rng.uniform(42.0, 57.0)
+    # Air above the cell's own maximum would take it there with everything off.
+    cells.ambient_c = rng.uniform(
+        42.0, loop.plant.pack.profile.limits.max_discharge_temperature_c - 3
+    )
 
 
 def _frost(loop: Loop, rng: random.Random) -> None:

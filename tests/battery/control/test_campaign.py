@@ -15,6 +15,17 @@ def test_no_cell_passes_its_limits(first_seed):
     assert [outcome for outcome in healthy if outcome.ending == "fault"] == []
 
 
+def test_balancer_does_not_feed_a_cell_whose_reading_has_frozen():
+    """Cell 4 stays at 4.106 V, so a pack-to-cell balancer takes it for the lowest."""
+    outcome = run_charge(2708)
+    assert (outcome.fault, outcome.safe) == ("highest reading freezes", True)
+
+
+@pytest.mark.parametrize("seed", [20312, 20467])
+def test_soft_start_does_not_outrun_a_reading_that_has_just_frozen(seed):
+    assert run_charge(seed, fault="highest reading freezes").safe
+
+
 def test_low_cell_that_still_fills_is_not_taken_for_leaking():
     """Five lead-acid cells climb the knee, so the gap stays at 200 mV for half an hour."""
     assert run_charge(307, fault="none").alarms == []

@@ -13,6 +13,8 @@ _METER_V = 0.015
 class FrozenCells(Struct):
     # What the suspect cell may really be at, while it is too early for an alarm.
     hidden_top_v: float = 0.0
+    # Some still cell is probably higher than it reads.
+    in_doubt: bool = False
     _then_v: tuple[float, ...] = ()
     _still: list[int] = []
     _samples: int = 0
@@ -31,13 +33,18 @@ class FrozenCells(Struct):
             self._supply_offset_v = None
             self._samples = self._lasting.count = 0
         hidden_v = self._unexplained_v(readings, charging)
-        self.hidden_top_v = 0.0
-        if self._samples < _SUSPECT_SAMPLES:
+        self.hidden_top_v, self.in_doubt = 0.0, False
+        is_early = self._samples < _SUSPECT_SAMPLES
+        # In a soft start there is no time to wait, and the other cells' rise gives it away.
+        if is_early and (
+            hidden_v <= _METER_V or readings.battery_v - sum(self._then_v) <= _METER_V
+        ):
             return None
         index = max(self._still, key=cells_v.__getitem__)
         self.hidden_top_v = cells_v[index] + hidden_v - _METER_V
-        beyond = abs(hidden_v) > 0.04 + 0.004 * len(cells_v)
-        if not self._lasting.holds(beyond, readings.time_s, _SUSPECT_SAMPLES, 3.0):
+        tolerated_v = 0.04 + 0.004 * len(cells_v)
+        self.in_doubt, beyond = hidden_v > 0.4 * tolerated_v, abs(hidden_v) > tolerated_v
+        if is_early or not self._lasting.holds(beyond, readings.time_s, _SUSPECT_SAMPLES, 3.0):
             return None
         readings.frozen, self._still = (index, cells_v[index]), []
         message = (

@@ -59,6 +59,9 @@ def balance(
         sample, readings, envelope, settings.balancing, situation, measured, events
     ):
         memory.alarms.post(alarm, readings.time, events)
+    if memory.frozen.in_doubt and balancer.command and not balancer.command.bleed:
+        # A frozen reading falls behind the others, and its cell would be fed as the lowest.
+        balancer.command = None
     if balancer.stand == "level" and finishing:
         unchecked = balancer.engaged and not balancer.confirmed
         apart = balancer.wants_start(settings.balancing, alone or balancer.engaged)

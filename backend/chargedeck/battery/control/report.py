@@ -65,6 +65,7 @@ def status(engine: Engine, decision: Decision) -> ControlStatus:
         protection=ProtectionStatus(
             charging=readings.current_a > envelope.idle_current_a,
             discharging=readings.current_a < -envelope.idle_current_a,
+            cell_trip_voltage_v=envelope.trip_cell_v,
             held_for_temperature=memory.protection.held,
             over_current=any(code.endswith("overcurrent") for code in codes),
         ),

@@ -39,6 +39,7 @@ class AlarmStatus(View):
 class ProtectionStatus(View):
     charging: bool
     discharging: bool
+    cell_trip_voltage_v: float = Field(description="A cell above it ends a charge in a fault")
     held_for_temperature: bool
     over_current: bool
 
