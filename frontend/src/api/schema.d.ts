@@ -3533,6 +3533,11 @@ export interface components {
         };
         /** ProtectionStatus */
         ProtectionStatus: {
+            /**
+             * Cell Trip Voltage V
+             * @description A cell above it ends a charge in a fault
+             */
+            cell_trip_voltage_v: number;
             /** Charging */
             charging: boolean;
             /** Discharging */

@@ -8,7 +8,7 @@ function limitsOf({ pack, limits, settings, control }: Station): SessionLimits {
   const line = (label: string, value: Maybe, more?: Partial<Limit>): Limit[] =>
     isNumber(value) && Number.isFinite(value) ? [{ label, value, ...more }] : [];
   const highest = Math.min(
-    pack?.cell_max_voltage_v ?? Infinity,
+    control?.protection.cell_trip_voltage_v ?? Infinity,
     limits?.max_cell_voltage_v ?? Infinity,
   );
   const lowest = Math.max(
