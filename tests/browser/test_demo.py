@@ -102,7 +102,9 @@ def test_settings_act_live_and_a_refusal_says_why(page, demo, charging):
     page.get_by_text("Balancing settings", exact=True).click()
     field(page, "Stop at").fill("70")
     button(page, "Save balancing settings").click()
-    expect(page.get_by_role("alert")).to_contain_text("must be under")
+    expect(page.get_by_role("alert")).to_have_text(
+        "The stop spread must be under the start spread."
+    )
     field(page, "Stop at").fill("15")
     button(page, "Save balancing settings").click()
     expect(page.get_by_text(re.compile(r"above 50\smV and stops at 15\smV"))).to_be_visible()

@@ -2,6 +2,7 @@ import createClient from "openapi-fetch";
 import { sentence } from "../kit/format";
 import { Signal } from "../kit/signal";
 import type { components, paths } from "./schema";
+import { withFieldsInWords } from "./wording";
 
 export type Schemas = components["schemas"];
 
@@ -29,7 +30,7 @@ function refusal(status: number, body: unknown): ApiError {
   const said = [problem.detail, problem.title].find((text) => typeof text === "string");
   return new ApiError(
     status,
-    sentence(said ?? `the server answered with status ${status}`),
+    sentence(withFieldsInWords(said ?? `the server answered with status ${status}`)),
     problem,
   );
 }

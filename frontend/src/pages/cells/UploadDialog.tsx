@@ -1,5 +1,15 @@
 import { useLocation } from "wouter-preact";
-import { api, ask, Dialog, ErrorNotice, FileField, Form, Notice, useLoad } from "../../kit";
+import {
+  type ApiError,
+  api,
+  ask,
+  Dialog,
+  ErrorNotice,
+  FileField,
+  Form,
+  Notice,
+  useLoad,
+} from "../../kit";
 import { type Cell, cellPath, freeId, readProfile } from "./profile";
 
 export function UploadDialog(props: {
@@ -17,7 +27,11 @@ export function UploadDialog(props: {
   async function add() {
     if (!profile) return;
     const body = { ...profile, id: otherId ?? profile.id };
-    navigate(cellPath((await ask(api.POST("/api/v1/cells", { body }))).id));
+    const added = await ask(api.POST("/api/v1/cells", { body })).catch((error: ApiError) => {
+      // The API's names are the file's keys, so here they say what to mend.
+      throw new Error(String(error.problem.detail ?? error.message));
+    });
+    navigate(cellPath(added.id));
   }
 
   return (
