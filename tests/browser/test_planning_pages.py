@@ -54,7 +54,9 @@ def test_a_preset_is_edited_previewed_saved_renamed_and_deleted(page, demo):
     expect(step(page, 2)).to_be_visible()
     step(page, 1).get_by_label("Regulation").select_option("current")
     field(step(page, 1), "Current").fill("40")
-    expect(preview.get_by_role("alert")).to_contain_text(re.compile("Step 1: .* at most"))
+    expect(preview.get_by_role("alert")).to_contain_text(
+        re.compile("Step 1: the current must be at most")
+    )
     field(step(page, 1), "Current").fill("0,25")
     step(page, 1).get_by_label("Current: unit").select_option("C")
     expect(preview).to_contain_text("Charge at 0.65 A")
@@ -96,6 +98,27 @@ def test_a_preset_is_edited_previewed_saved_renamed_and_deleted(page, demo):
     assert stored_steps(demo, "Gentle") == [first, rest, last]
     button(page, "Delete").click()
     expect(page.get_by_role("link", name="Gentle")).to_have_count(0)
+
+
+def test_the_back_button_loses_no_edits(page):
+    page.goto("/programs")
+    write = page.get_by_role("link", name="Write a program")
+    write.click()
+    field(page, "Name").fill("Half done")
+    field(step(page, 1), "Label").fill("Bulk")
+    page.get_by_role("button", name="Add a step").click()
+    expect(step(page, 2)).to_be_visible()
+    page.go_back()
+    write.click()
+    expect(field(page, "Name")).to_have_value("Half done")
+    expect(field(step(page, 1), "Label")).to_have_value("Bulk")
+    expect(step(page, 2)).to_be_visible()
+
+    button(page, "Discard them").click()
+    expect(step(page, 2)).to_have_count(0)
+    page.go_back()
+    write.click()
+    expect(field(page, "Name")).to_have_value("")
 
 
 def test_the_editor_shows_and_keeps_every_setting_of_a_step(page, demo):

@@ -1,4 +1,4 @@
-import { useState } from "preact/hooks";
+import { useLayoutEffect, useState } from "preact/hooks";
 import { Link, useLocation, useParams, useSearchParams } from "wouter-preact";
 import {
   api,
@@ -20,7 +20,7 @@ import {
 import { type Station, stationPath, toStation } from "../../live/status";
 import { Preview } from "../start/Preview";
 import { isComplete, toDrafts, toSteps } from "./draft";
-import { useLeaveWarning } from "./leaving";
+import { useKeptEdits, useLeaveWarning } from "./leaving";
 import { PresetDialog } from "./PresetDialog";
 import type { Step } from "./regulations";
 import { StepList } from "./StepList";
@@ -56,8 +56,10 @@ function Editor({ opened }: { opened: Opened }) {
   const mayOperate = useCan("operator");
   const [, navigate] = useLocation();
   const [saved, setSaved] = useState(opened.saved);
-  const [name, setName] = useState(saved?.name ?? "");
-  const [drafts, setDrafts] = useState(() => toDrafts(opened.steps));
+  const kept = useKeptEdits();
+  const [restored, setRestored] = useState(kept.found !== null);
+  const [name, setName] = useState(kept.found?.name ?? saved?.name ?? "");
+  const [drafts, setDrafts] = useState(() => toDrafts(kept.found?.steps ?? opened.steps));
   const [stationId, setStationId] = useState(opened.stationId);
   const [choosing, setChoosing] = useState(false);
   const offer = useLoad(
@@ -70,20 +72,32 @@ function Editor({ opened }: { opened: Opened }) {
     [stationId],
   );
 
-  const program: Program = { kind: "custom", steps: toSteps(drafts) };
-  const content = JSON.stringify([name, program]);
-  const [savedContent, setSavedContent] = useState(content);
+  const steps = toSteps(drafts);
+  const program: Program = { kind: "custom", steps };
+  const content = JSON.stringify([name, steps]);
+  const [savedContent, setSavedContent] = useState(() =>
+    JSON.stringify([saved?.name ?? "", toSteps(toDrafts(opened.steps))]),
+  );
   const changed = content !== savedContent;
-  useLeaveWarning(changed);
+  useLeaveWarning(changed, kept.forget);
+  useLayoutEffect(() => (changed ? kept.keep({ name, steps }) : kept.forget()), [content, changed]);
+
+  function discard() {
+    setName(saved?.name ?? "");
+    setDrafts(toDrafts(opened.steps));
+    setRestored(false);
+  }
 
   async function save() {
     const body = { name, program };
     if (!saved) {
       const { id } = await ask(api.POST("/api/v1/programs", { body }));
+      kept.forget();
       return navigate(programPath(id, stationId), { replace: true });
     }
     setSaved(await ask(api.PUT("/api/v1/programs/{program_id}", { ...toProgram(saved.id), body })));
     setSavedContent(content);
+    setRestored(false);
   }
 
   const actions = (
@@ -110,6 +124,18 @@ function Editor({ opened }: { opened: Opened }) {
   return (
     <Page title={saved?.name ?? "New program"} back={BACK} actions={actions}>
       <NotPermitted role="operator" to="change programs" />
+      {restored && changed && (
+        <Notice
+          title="Your unsaved changes were kept"
+          action={
+            <Button small onClick={discard}>
+              Discard them
+            </Button>
+          }
+        >
+          You left this page without saving. They last until this tab is closed.
+        </Notice>
+      )}
       {saved && saved.program.kind !== "custom" && (
         <Notice title="This program is a preset with its own values">
           These are its steps on {opened.stationId}. Saving keeps the steps in its place.
