@@ -138,6 +138,8 @@ function Fitter(props: { cells: Cell[]; first: Source[]; atOnce: boolean }) {
   const [sources, setSources] = useState(props.first);
   const [choices, setChoices] = useState<Order>({ id: UNSAVED_ID, model: "thevenin" });
   const [fitted, setFitted] = useState<{ of: string; result: Result }>();
+  // A log that arrived during a fit would outdate its result.
+  const [importing, setImporting] = useState(false);
   const [, setSearch] = useSearchParams();
   const { job, follow } = useJob();
   const holder = useRef<HTMLDivElement>(null);
@@ -171,9 +173,9 @@ function Fitter(props: { cells: Cell[]; first: Source[]; atOnce: boolean }) {
   return (
     <>
       <div class="grid cell-cards" ref={holder}>
-        <SourcesCard sources={sources} onChange={setSources} />
+        <SourcesCard sources={sources} onChange={setSources} onImporting={setImporting} />
         <Card title="Fit">
-          <Form submitLabel="Fit" onSubmit={fit} blocked={!leading}>
+          <Form submitLabel="Fit" onSubmit={fit} blocked={!leading || importing}>
             <Options
               order={order}
               cells={props.cells}

@@ -1,4 +1,4 @@
-import { useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { Link } from "wouter-preact";
 import { asApiError } from "../../api/client";
 import {
@@ -101,7 +101,12 @@ function SourceRow(props: { source: Source; warnings: string[]; onChange: Change
   );
 }
 
-export function SourcesCard({ sources, onChange }: { sources: Source[]; onChange: Change }) {
+export function SourcesCard(props: {
+  sources: Source[];
+  onChange: Change;
+  onImporting: (importing: boolean) => void;
+}) {
+  const { sources, onChange, onImporting } = props;
   const [chosen, choose] = useState<number>();
   const stored = useRecentSessions(sources.map(({ session }) => session.id));
   async function addSession(id: number) {
@@ -110,6 +115,8 @@ export function SourcesCard({ sources, onChange }: { sources: Source[]; onChange
   }
   const addStored = useAction(addSession);
   const imports = useImports(addSession);
+  const importing = imports.current !== undefined;
+  useLayoutEffect(() => onImporting(importing), [importing]);
 
   return (
     <Card title="Logs">
