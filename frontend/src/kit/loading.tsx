@@ -44,6 +44,15 @@ export function useLoad<T>(
   return { ...state, reload: useCallback(() => setRound((old) => old + 1), []) };
 }
 
+/** Loads again `afterMs` after each answer, while that is `wanted` and the tab is visible. */
+export function useReloading({ loading, reload }: Load<unknown>, afterMs: number, wanted = true) {
+  useEffect(() => {
+    if (loading || !wanted) return;
+    const timer = setInterval(() => document.hidden || reload(), afterMs);
+    return () => clearInterval(timer);
+  }, [loading, reload, afterMs, wanted]);
+}
+
 export interface Action<Arguments extends unknown[]> {
   /** Never throws: it resolves to whether the work succeeded. */
   run: (...args: Arguments) => Promise<boolean>;

@@ -18,11 +18,22 @@ import {
   Table,
   useCan,
   useLoad,
+  useReloading,
 } from "../../kit";
 import { DownloadDialog } from "./DownloadDialog";
 import { FilterBar } from "./FilterBar";
 import { PAGE_SIZE, pageOf, queryOf, useFilters } from "./filters";
-import { amount, MAX_COMPARED, movedAh, type Session, StateBadges, Tags, titleOf } from "./session";
+import {
+  amount,
+  isOpen,
+  MAX_COMPARED,
+  movedAh,
+  REFRESH_MS,
+  type Session,
+  StateBadges,
+  Tags,
+  titleOf,
+} from "./session";
 import "./history.css";
 
 const COLUMNS: Column<Session>[] = [
@@ -140,6 +151,7 @@ export function HistoryPage() {
     [JSON.stringify(filters)],
     { delayMs: filters.q ? 200 : 0 },
   );
+  useReloading(load, REFRESH_MS, load.data?.sessions.some(isOpen) ?? false);
   const importLink = useCan("operator") && (
     <LinkButton icon="upload" href="/import">
       Import a log

@@ -1,4 +1,4 @@
-import { useEffect, useMemo, useState } from "preact/hooks";
+import { useMemo, useState } from "preact/hooks";
 import { useLocation, useParams } from "wouter-preact";
 import { SessionCharts } from "../../charts";
 import {
@@ -18,16 +18,16 @@ import {
   type Schemas,
   useCan,
   useLoad,
+  useReloading,
 } from "../../kit";
 import { DownloadDialog } from "./DownloadDialog";
 import { EditDialog } from "./EditDialog";
 import { AboutCard, Ending, StepsCard, SummaryCard } from "./SummaryCard";
-import { isOpen, type SessionDetail, StateBadges, Tags, titleOf } from "./session";
+import { isOpen, REFRESH_MS, type SessionDetail, StateBadges, Tags, titleOf } from "./session";
 import { ToolsCard, useEstimates } from "./ToolsCard";
 import "./history.css";
 
 const BACK = { href: "/history", label: "Back to the history" };
-const REFRESH_MS = 5000;
 const NO_NEWER_ROWS = {};
 
 function Actions({ session, reload }: { session: SessionDetail; reload: () => void }) {
@@ -88,11 +88,6 @@ function Recorded(props: {
   const { session, events, reload } = props;
   const open = isOpen(session);
   const estimates = useEstimates(session);
-  useEffect(() => {
-    if (!open) return;
-    const timer = setInterval(() => document.hidden || reload(), REFRESH_MS);
-    return () => clearInterval(timer);
-  }, [open, reload]);
   const live = useMemo(
     () => (open ? { tail: NO_NEWER_ROWS, revision: session.sample_count } : undefined),
     [open, session.sample_count],
@@ -162,6 +157,7 @@ export function SessionPage() {
     },
     [session_id],
   );
+  useReloading(load, REFRESH_MS, load.data !== undefined && isOpen(load.data.session));
   if (load.data) return <Recorded {...load.data} reload={load.reload} />;
   return (
     <Page title="Session" back={BACK}>

@@ -19,6 +19,9 @@ export type SessionDetail = Schemas["SessionDetail"];
 
 export const MAX_COMPARED = 8;
 
+/** How often a page that shows an open session loads it again. */
+export const REFRESH_MS = 5000;
+
 export const STATES: Record<Session["state"], Tone> = {
   running: "info",
   paused: "warn",
