@@ -47,7 +47,9 @@ function ConditionNotice({ station, freshness }: { station: Station; freshness: 
   );
 }
 
-function Alarms({ station }: { station: Station }) {
+function Alarms({ station, freshness }: { station: Station; freshness: Freshness }) {
+  // Without readings from every device, nobody knows whether a cause is still there.
+  const inSight = freshness.condition === "live" && !station.sample?.silent.length;
   const mayOperate = useCan("operator");
   const acknowledge = useAction((code: string) =>
     ask(
@@ -78,7 +80,7 @@ function Alarms({ station }: { station: Station }) {
             {alarm.severity === "fault" ? "Fault" : "Warning"}
             {alarm.time !== null && ` since ${recentMoment(alarm.time)}`}
             {alarm.acknowledged && " · acknowledged"}
-            {!alarm.active && " · its cause has gone"}
+            {!alarm.active && inSight && " · its cause has gone"}
             {alarm.severity === "fault" &&
               station.state === "fault" &&
               " · nothing restarts until you press Resume"}
@@ -94,7 +96,7 @@ export function StationNotices({ station, freshness }: { station: Station; fresh
   return (
     <>
       <ConditionNotice station={station} freshness={freshness} />
-      <Alarms station={station} />
+      <Alarms station={station} freshness={freshness} />
       {station.catching_up && (
         <Notice icon="refresh" title="Catching up">
           Samples from an outage are being stored, so the charts and the state of charge lag for
