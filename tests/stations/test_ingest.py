@@ -5,7 +5,7 @@ import pytest
 from chargedeck.battery.columns import Flag
 from chargedeck_bridge import wire
 from chargedeck_bridge.limits import is_live
-from chargedeck_bridge.model import BalanceCommand, Capabilities, Latch
+from chargedeck_bridge.model import BalanceCommand, Capabilities, Latch, Notice
 from tests.support.scripted_bridge import ScriptedBridge, station_info
 from tests.support.waiting import wait_for
 
@@ -230,3 +230,10 @@ def test_a_watched_session_feeds_the_batterys_health_when_it_ends(server, loaded
     path = f"/batteries/{battery_id}/health"
     found = wait_for(lambda: server.call("GET", path)["resistance"], "the measurement")
     assert found["cell_resistances_ohm"] == pytest.approx([0.05, 0.05], rel=0.05)
+
+
+def test_a_silent_device_raises_one_alarm(server, bridge, station_id):
+    notice = Notice(code="device-silent", message="jbd: the port is gone")
+    bridge.store([bridge.sample(silent=("jbd", "riden"), notices=(notice,))])
+    alarms = server.call("GET", f"/stations/{station_id}")["alarms"]
+    assert [alarm["code"] for alarm in alarms] == ["device-silent", "silent:riden"]

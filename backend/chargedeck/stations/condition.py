@@ -84,6 +84,8 @@ def _troubles_in(sample: Sample) -> Iterator[tuple[str, str, str]]:
     for notice in sample.notices:
         yield "bridge", notice.code, notice.message
     for name in sample.silent:
-        yield "bridge", f"silent:{name}", f"{name} does not answer; check its cable and power"
+        # The bridge's own notice says why, where it knows.
+        if not any(notice.message.startswith(f"{name}: ") for notice in sample.notices):
+            yield "bridge", f"silent:{name}", f"{name} does not answer; check its cable and power"
     for alarm in sample.alarms:
         yield "device", f"device:{alarm}", f"A device reports: {alarm}"
