@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from chargedeck.battery.control.decision import Decision
 from chargedeck.battery.estimators.pack import step_many
 from chargedeck.battery.estimators.types import Measurement
 from chargedeck.stations.feed import Feed
@@ -55,18 +56,11 @@ def _run_round(arrivals: list[_Arrival], feed: Feed) -> int:
         ]
     )
     now = time.monotonic()
+    # One stage for all stations and then the next, which keeps each stage's code in the cache.
+    decisions = [_judge(station, entry, now) for station, entry, _ in arrivals]
     recorded = 0
-    for station, entry, flags in arrivals:
+    for (station, entry, flags), decision in zip(arrivals, decisions, strict=True):
         sample, is_backlog = entry.sample, entry.kind == "backlog"
-        station.catching_up = entry.kind != "live"
-        decision = None
-        if is_backlog:
-            station.balance_currents_a, station.backlog_until_seq = None, sample.seq
-        else:
-            try:
-                decision = station.judge(sample, now)
-            except Exception:
-                station.fail()
         # The rest of the batch has left the inbox, and must not be lost with this sample.
         try:
             if flags is not None:
@@ -82,6 +76,18 @@ def _run_round(arrivals: list[_Arrival], feed: Feed) -> int:
         except Exception:
             station.fail()
     return recorded
+
+
+def _judge(station: Station, entry: Entry, now: float) -> Decision | None:
+    station.catching_up = entry.kind != "live"
+    if entry.kind == "backlog":
+        station.balance_currents_a, station.backlog_until_seq = None, entry.sample.seq
+        return None
+    try:
+        return station.judge(entry.sample, now)
+    except Exception:
+        station.fail()
+        return None
 
 
 def estimate_all(pairs: list[tuple[Station, Measurement]]) -> None:

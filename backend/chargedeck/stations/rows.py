@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import compress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from chargedeck.battery.columns import Columns, Flag, Phase, cell_voltage_names
 from chargedeck.battery.estimators.types import Measurement, PackEstimate
@@ -47,7 +47,9 @@ def flags_of(sample: Sample) -> int:
 def highest(values: tuple[float | None, ...] | None) -> float | None:
     if not values:
         return None
-    return max([value for value in values if value is not None], default=None)
+    if None in values:
+        return max([value for value in values if value is not None], default=None)
+    return max(cast("tuple[float, ...]", values))
 
 
 def transfer_of(sample: Sample) -> tuple[int | None, int | None]:

@@ -150,6 +150,13 @@ class Station:
                 self.interrupt("output-off", "The output was off when the bridge connected again")
         decision = self.supervisor.step(sample, self.estimate)
         self._follow(decision, confirm=False, now=now)
+        # The targets change only with an event.
+        if (
+            decision.events
+            or decision.phase != self.doing.phase
+            or decision.step != self.doing.step
+        ):
+            self._note_doing(decision)
         self._doing_online = self.doing
         return decision
 
@@ -160,6 +167,7 @@ class Station:
     def obey(self, decision: Decision, actor: str | None = None, confirm: bool = False) -> None:
         """Carry out a decision that no sample led to."""
         self._follow(decision, confirm, time.monotonic())
+        self._note_doing(decision)
         self.conclude(decision, time.time(), actor)
 
     def conclude(self, decision: Decision, at: float, actor: str | None = None) -> None:
@@ -214,16 +222,16 @@ class Station:
         return taken or reads_off(sample, self.info.capabilities)
 
     def _follow(self, decision: Decision, confirm: bool, now: float) -> None:
-        assert self.supervisor is not None
         if decision.state != "running":
             self._outputs_unseen = False
         # Another replica may have taken over, and only one may keep an output on.
         may_be_live = now < self.owned_until and not self._outputs_unseen
         self.director.direct(self.switches or decision.outputs, confirm, may_be_live)
         self.balance_currents_a = decision.balance_currents_a
-        doing = (int(decision.phase), decision.step, *self.supervisor.targets)
-        if doing != self.doing:
-            self.doing = Doing(*doing)
+
+    def _note_doing(self, decision: Decision) -> None:
+        assert self.supervisor is not None
+        self.doing = Doing(int(decision.phase), decision.step, *self.supervisor.targets)
 
     def _build(self, estimator: dict[str, Any] | None, supervisor: dict[str, Any] | None) -> None:
         self.estimator = self.supervisor = None

@@ -24,6 +24,8 @@ COMMIT_EVERY_S = 0.1
 CHECKPOINT_EVERY_S = 30.0
 # Beyond this the bridges' spools keep the samples, and not the server's memory.
 MAX_UNCOMMITTED_ROWS = 40_000
+_COMMIT_AT_LEAST_EVERY_S = 0.5
+_BUSY_SHARE = 0.1
 _RETRY_AFTER_S = 0.5
 _FLUSH_TIMEOUT_S = 15.0
 
@@ -101,8 +103,7 @@ class Writer:
             await self._commit_once()
             self._busy_since = None
             with suppress(TimeoutError):
-                pause_s = began + COMMIT_EVERY_S - time.monotonic()
-                await asyncio.wait_for(self._is_urgent.wait(), pause_s)
+                await asyncio.wait_for(self._is_urgent.wait(), _pause_s(time.monotonic() - began))
             self._is_urgent.clear()
 
     async def _commit_once(self) -> None:
@@ -164,6 +165,12 @@ class Writer:
                 # Rows have been drained, other stations' too, and must still be committed.
                 station.fail()
         return Written(station, write, completed)
+
+
+def _pause_s(took_s: float) -> float:
+    """Fewer and larger commits cost less for each row, so a busy server spaces them out."""
+    every_s = min(max(took_s / _BUSY_SHARE, COMMIT_EVERY_S), _COMMIT_AT_LEAST_EVERY_S)
+    return every_s - took_s
 
 
 def _turn_of(station_id: str, now: float) -> int:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import struct
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
@@ -53,15 +54,23 @@ def append(database: Database, connection: Connection, batches: Sequence[Rows]) 
         if layout_id != last_layouts[id]:
             _change_layout(database, connection, id, names)
             last_layouts[id] = layout_id
-        table = np.array(values, _FLOAT)
-        if table.shape[1:] != (len(names),):
-            raise ValueError(f"rows of shape {table.shape} for {len(names)} names")
-        for start in range(0, len(table), BLOCK_ROWS):
-            data = table[start : start + BLOCK_ROWS].tobytes()
+        for start in range(0, len(values), BLOCK_ROWS):
+            data = _packed(values[start : start + BLOCK_ROWS], len(names))
             entries.append((id, row_counts[id] + start, layout_id, data))
-        row_counts[id] += len(table)
+        row_counts[id] += len(values)
     run_many(connection, _INSERT, entries)
     run_many(connection, _COUNT, [(count, id) for id, count in row_counts.items()])
+
+
+def _packed(rows: Sequence[Sequence[float | None]], width: int) -> bytes:
+    try:
+        # For a row or two, this is several times quicker than NumPy.
+        return b"".join([struct.pack(f"<{width}d", *row) for row in rows])
+    except struct.error:
+        table = np.array(rows, _FLOAT)
+    if table.shape[1:] != (width,):
+        raise ValueError(f"rows of shape {table.shape} for {width} names")
+    return table.tobytes()
 
 
 def read(
