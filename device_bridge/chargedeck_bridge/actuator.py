@@ -27,6 +27,13 @@ class Actuator:
         self._balance: BalanceCommand | None = None
         self._switches: dict[str, bool | None] = dict.fromkeys(SWITCHES)
 
+    def forget(self, charge: bool, load: bool) -> None:
+        """These outputs were told off, so the next order for one switches it on afresh."""
+        if charge:
+            self._charging, self._setpoints, self._trips = False, None, None
+        if load:
+            self._load = None
+
     def switch_off(self, driver: Driver, can: Capabilities, wanted: Outputs, force: bool) -> None:
         """Write every off that is due, even if one of them fails."""
         writes = {
@@ -34,10 +41,7 @@ class Actuator:
             "load": partial(_set_load, driver, can, False),
             "balance": partial(driver.command_balancer, None),
         }
-        if not wanted.charge:
-            self._charging, self._setpoints, self._trips = False, None, None
-        if not wanted.load:
-            self._load = None
+        self.forget(charge=not wanted.charge, load=not wanted.load)
         if wanted.balance is None:
             self._balance = None
         failure = None

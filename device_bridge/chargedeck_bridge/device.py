@@ -34,6 +34,9 @@ class Order(NamedTuple):
     outputs: Outputs
     force: bool = False
     insist: bool = False
+    # How many orders so far ended a charge, and a load. A newer order may replace one unseen.
+    charges_ended: int = 0
+    loads_ended: int = 0
 
 
 class Report(NamedTuple):
@@ -92,7 +95,10 @@ class Device:
         self._actuator.owned.add("load")
 
     def command(self, outputs: Outputs, force: bool = False, insist: bool = False) -> None:
-        self.order = Order(self.order.number + 1, outputs, force, insist)
+        old = self.order
+        charges_ended = old.charges_ended + (old.outputs.charge and not outputs.charge)
+        loads_ended = old.loads_ended + (old.outputs.load and not outputs.load)
+        self.order = Order(old.number + 1, outputs, force, insist, charges_ended, loads_ended)
         self.wake()
 
     def hold(self, until: float) -> None:
@@ -130,6 +136,10 @@ class Device:
         order = self.order
         due = order is not self._tried or self._outcome == "retrying"
         if order is not self._tried:
+            self._actuator.forget(
+                charge=order.charges_ended != self._tried.charges_ended,
+                load=order.loads_ended != self._tried.loads_ended,
+            )
             self._tried, self._attempts = order, 0
         reading = problem = order_problem = lost = None
         try:

@@ -192,6 +192,13 @@ def test_an_output_that_went_off_by_itself_is_not_switched_on_again(rig):
     assert (rig.last.output_on, rig.last.set_current_a) == (False, 0.8)
 
 
+def test_a_resume_that_overtakes_the_off_before_it_still_switches_on(rig):
+    rig.charging().bench.supply.switch(False)
+    rig.run(2).send(ALL_OFF)
+    rig.direct(CHARGE, confirm=True).run(1)
+    assert rig.bench.supply.on
+
+
 def test_the_watchdog_gets_only_what_is_left_of_the_lease():
     rig = Rig("chargedeck").charging()
     taken_at = rig.clock.now
