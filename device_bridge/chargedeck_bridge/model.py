@@ -10,6 +10,8 @@ from msgspec import Struct, field
 
 MAX_CELLS = 32
 MAX_TEMPERATURES = 16
+# The code of the notice that says why a device gave no answer.
+DEVICE_SILENT = "device-silent"
 
 Topology = Literal["passive", "cell-to-pack", "pack-to-cell", "cell-to-cell"]
 
@@ -134,6 +136,8 @@ class Notice(Struct, frozen=True, omit_defaults=True, kw_only=True):
 
     code: str
     message: str
+    # The name of the device that it is about, if any.
+    device: str | None = None
 
 
 class Latch(Struct, frozen=True, omit_defaults=True, kw_only=True):

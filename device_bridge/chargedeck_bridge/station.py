@@ -12,7 +12,7 @@ from chargedeck_bridge.commander import Commander
 from chargedeck_bridge.device import Device, Report
 from chargedeck_bridge.guard import Guard
 from chargedeck_bridge.merging import Merger
-from chargedeck_bridge.model import Latch, Notice, Sample, StationInfo
+from chargedeck_bridge.model import DEVICE_SILENT, Latch, Notice, Sample, StationInfo
 from chargedeck_bridge.plausibility import Plausibility
 from chargedeck_bridge.spool import Memory, Stream
 from chargedeck_bridge.station_config import StationConfig
@@ -238,7 +238,7 @@ class Station:
         sample.suspect = self._plausibility.suspects(sample)
         sample.silent = tuple(d.name for d in self._devices if d not in reports and self._lost(d))
         sample.notices = self._outlet.notices() + tuple(
-            Notice(code="device-silent", message=f"{device.name}: {problem}"[:_MAX_NOTICE_LENGTH])
+            _silence_notice(device.name, problem)
             for device, problem in self._problems.items()
             if problem and device not in reports
         )
@@ -269,3 +269,8 @@ class Station:
         if latch is not None and latch != self._announced:
             state = "switched off" if latch.off_confirmed else "switching off"
             log.warning("%s: %s: %s", self.config.id, state, latch.message)
+
+
+def _silence_notice(name: str, problem: str) -> Notice:
+    message = f"{name}: {problem}"[:_MAX_NOTICE_LENGTH]
+    return Notice(code=DEVICE_SILENT, message=message, device=name)

@@ -104,7 +104,8 @@ def test_an_unplugged_port_is_reopened_with_back_off_and_the_gap_is_recorded(cap
     rig.run(60)
     assert 25 < cable.opens < 35
     assert (rig.last.voltage_v, rig.last.silent) == (None, ("jbd",))
-    assert rig.last.notices[0].message == "jbd: the port is unplugged"
+    [notice] = rig.last.notices
+    assert (notice.device, notice.message) == ("jbd", "jbd: the port is unplugged")
     assert len(caplog.records) == 1
     cable.plugged = True
     assert rig.seconds_until(lambda: rig.last.voltage_v) <= 3

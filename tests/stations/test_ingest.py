@@ -232,8 +232,15 @@ def test_a_watched_session_feeds_the_batterys_health_when_it_ends(server, loaded
     assert found["cell_resistances_ohm"] == pytest.approx([0.05, 0.05], rel=0.05)
 
 
-def test_a_silent_device_raises_one_alarm(server, bridge, station_id):
-    notice = Notice(code="device-silent", message="jbd: the port is gone")
-    bridge.store([bridge.sample(silent=("jbd", "riden"), notices=(notice,))])
+def test_each_silent_device_raises_one_alarm(server, bridge, station_id):
+    notices = tuple(
+        Notice(code="device-silent", message=f"no port for {name}", device=name)
+        for name in ("jbd", "load")
+    )
+    bridge.store([bridge.sample(silent=("jbd", "load", "riden"), notices=notices)])
     alarms = server.call("GET", f"/stations/{station_id}")["alarms"]
-    assert [alarm["code"] for alarm in alarms] == ["device-silent", "silent:riden"]
+    assert [(alarm["code"], alarm["message"]) for alarm in alarms] == [
+        ("silent:jbd", "no port for jbd"),
+        ("silent:load", "no port for load"),
+        ("silent:riden", "riden does not answer; check its cable and power"),
+    ]

@@ -7,7 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from chargedeck.storage.records import Event
-from chargedeck_bridge.model import Sample
+from chargedeck_bridge.model import DEVICE_SILENT, Sample
 
 QUANTITIES = ("voltage_v", "current_a", "cell_voltages_v", "temperatures_c")
 _RECENT_S = 3.0
@@ -81,11 +81,13 @@ class Condition:
 def _troubles_in(sample: Sample) -> Iterator[tuple[str, str, str]]:
     if sample.latch is not None:
         yield "bridge", sample.latch.code, f"The bridge switched off: {sample.latch.message}"
+    silent = {name: f"{name} does not answer; check its cable and power" for name in sample.silent}
     for notice in sample.notices:
-        yield "bridge", notice.code, notice.message
-    for name in sample.silent:
-        # The bridge's own notice says why, where it knows.
-        if not any(notice.message.startswith(f"{name}: ") for notice in sample.notices):
-            yield "bridge", f"silent:{name}", f"{name} does not answer; check its cable and power"
+        if notice.code == DEVICE_SILENT and notice.device is not None:
+            silent[notice.device] = notice.message
+        else:
+            yield "bridge", notice.code, notice.message
+    for name, message in silent.items():
+        yield "bridge", f"silent:{name}", message
     for alarm in sample.alarms:
         yield "device", f"device:{alarm}", f"A device reports: {alarm}"
