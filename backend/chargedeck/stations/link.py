@@ -4,10 +4,15 @@ import asyncio
 from collections.abc import Iterator
 
 from chargedeck_bridge import wire
+from chargedeck_bridge.limits import is_live
 
 
 class BridgeLink:
-    """Holds only the newest word for each station, so a slow bridge cannot grow it."""
+    """Holds only the newest word for each station, so a slow bridge cannot grow it.
+
+    An off is the exception, and goes out before the on that overtook it: without the off, the
+    bridge leaves an output that tripped by itself switched off.
+    """
 
     def __init__(self) -> None:
         self.station_ids: set[str] = set()
@@ -15,13 +20,16 @@ class BridgeLink:
         # The store is so far behind that this bridge's samples are left in its spool.
         self.overflowed = False
         self._directives: dict[str, wire.Directive] = {}
+        self._overtaken_offs: dict[str, wire.Directive] = {}
         self._committed: dict[str, int] = {}
         self._has_news = asyncio.Event()
 
     def direct(self, directive: wire.Directive) -> None:
         unsent = self._directives.get(directive.station)
-        if unsent is not None and unsent.confirm:
-            directive.confirm = True
+        if unsent is not None:
+            directive.confirm |= unsent.confirm
+            if is_live(directive.outputs) and not is_live(unsent.outputs):
+                self._overtaken_offs[directive.station] = unsent
         self._directives[directive.station] = directive
         self._has_news.set()
 
@@ -42,8 +50,9 @@ class BridgeLink:
 
     def _take(self) -> Iterator[wire.Message]:
         if self._directives:
-            directives, self._directives = self._directives, {}
-            yield wire.Directives(list(directives.values()))
+            directives = [*self._overtaken_offs.values(), *self._directives.values()]
+            self._overtaken_offs, self._directives = {}, {}
+            yield wire.Directives(directives)
         if self._committed:
             committed, self._committed = self._committed, {}
             yield wire.Committed(committed)
