@@ -234,3 +234,20 @@ def test_assist_ends_as_not_level(bleed_a, limit_s, words):
     assert (loop.ended.ended, loop.ended.end_reason) == ("finished", "not-level")
     assert words in loop.supervisor.alarms()[0].message
     assert loop.plant.bms.history == []
+
+
+def test_a_transfer_that_waits_for_a_doubtful_reading_says_so():
+    loop = make_loop([0.5, 0.6, 0.6, 0.6], interval_s=4, balancer=PackToCell())
+    loop.start(current_a=1.0)
+    loop.wait(300)
+    assert "from the pack to cell 1" in balancing(loop).sentence
+    stuck_v = loop.sample.cell_voltages_v[0]
+
+    def freeze(sample):
+        sample.cell_voltages_v = (stuck_v, *sample.cell_voltages_v[1:])
+
+    loop.tamper = freeze
+    seen = trace(loop, lambda: (balancing(loop), loop.supervisor.outputs.balance), 3600)
+    waiting = [(shown.active, sent) for shown, sent in seen if "may be stuck" in shown.sentence]
+    assert waiting[-1] == (False, None)
+    assert loop.alarm_codes == ["sensor-stuck"]

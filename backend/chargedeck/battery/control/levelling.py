@@ -7,7 +7,7 @@ from chargedeck.battery.control.memory import Memory
 from chargedeck.battery.control.results import TESTS
 from chargedeck.battery.control.run import Run
 from chargedeck.battery.control.settings import ControlSettings
-from chargedeck_bridge.model import Sample
+from chargedeck_bridge.model import BalanceCommand, Sample
 
 # Further under the charge voltage than this, a BMS does not bleed.
 _BLEED_WINDOW_V = 0.16
@@ -27,6 +27,11 @@ def may_balance(run: Run, envelope: Envelope, settings: ControlSettings) -> bool
         return stage.cutoff_a is not None and stage.voltage_v >= lowest_v
     # A test's discharge is left alone, so that it measures each cell as it is.
     return stage.cutoff_a is not None or run.kind not in TESTS
+
+
+def is_withheld(command: BalanceCommand | None, memory: Memory) -> bool:
+    """A frozen reading falls behind the others, and its cell would be fed as the lowest."""
+    return memory.frozen.in_doubt and command is not None and not command.bleed
 
 
 def balance(
@@ -59,8 +64,7 @@ def balance(
         sample, readings, envelope, settings.balancing, situation, measured, events
     ):
         memory.alarms.post(alarm, readings.time, events)
-    if memory.frozen.in_doubt and balancer.command and not balancer.command.bleed:
-        # A frozen reading falls behind the others, and its cell would be fed as the lowest.
+    if is_withheld(balancer.command, memory):
         balancer.command = None
     if balancer.stand == "level" and finishing:
         unchecked = balancer.engaged and not balancer.confirmed

@@ -7,6 +7,7 @@ from chargedeck.battery.control.balancing import floor_v, goal_of, thresholds
 from chargedeck.battery.control.decision import Decision
 from chargedeck.battery.control.engine import Engine
 from chargedeck.battery.control.envelope import Range
+from chargedeck.battery.control.levelling import is_withheld
 from chargedeck.battery.control.memory import Memory
 from chargedeck.battery.control.setpoints import ranges, settable_stage
 from chargedeck.battery.control.status import (
@@ -115,7 +116,8 @@ def _balancing(engine: Engine) -> BalancingStatus:
     supervised = bool(
         run and memory.state == "running" and not memory.protection.held and engine.may_balance(run)
     )
-    working = supervised and balancer.stand == "working" and balancer.obstacle is None
+    hindered = balancer.obstacle is not None or is_withheld(balancer.last_command, memory)
+    working = supervised and balancer.stand == "working" and not hindered
     # The pauses for measuring are not shown.
     command = balancer.last_command if working else None
     transfer = command if command and not command.bleed else ledger.transfer
@@ -227,6 +229,8 @@ def _doing(engine: Engine) -> str:
     command = balancer.last_command
     if command is None:
         return "The balancer is on"
+    if is_withheld(command, engine.memory):
+        return "Waiting, because a cell's reading stands still and may be stuck"
     if command.bleed:
         cells = ", ".join(map(str, command.bleed))
         return f"Bleeding cell{'s' * (len(command.bleed) > 1)} {cells}"
