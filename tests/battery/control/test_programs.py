@@ -221,6 +221,25 @@ def test_capacity_test_calls_out_a_false_label():
     assert "about a third of its label" in result.sentence
 
 
+@pytest.mark.parametrize("narrowed", [{"end_voltage_v": 3.75}, {"voltage_v": 3.9}])
+def test_capacity_test_over_part_of_the_range_calls_no_cell_worn(narrowed):
+    loop = make_loop(0.5, series=1, interval_s=30)
+    loop.start("capacity-test", **narrowed)
+    loop.run()
+    result = loop.supervisor.result()
+    assert (result.capacity_percent < 80, result.feeds) == (True, None)
+    assert "only part of its range" in result.sentence
+    assert "worn" not in result.sentence
+
+
+@pytest.mark.parametrize("cell", ["generic-lfp", "generic-nimh", "generic-lead-acid"])
+def test_capacity_test_with_its_defaults_spans_the_whole_range(cell):
+    loop = make_loop(0.8, cell, interval_s=30)
+    loop.start("capacity-test")
+    loop.run()
+    assert loop.supervisor.result().feeds == "health"
+
+
 def test_resistance_test_finds_each_cell():
     loop = make_loop(0.4, resistance_factors=[1, 2, 1, 1.5])
     loop.start("resistance-test", time_s=400)

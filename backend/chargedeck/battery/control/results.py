@@ -14,6 +14,9 @@ from chargedeck.battery.control.words import describe
 TESTS = frozenset({"capacity-test", "ocv-test", "resistance-test", "pulse-test", "cycle"})
 _MOST_POINTS = 300
 _CURVE_POINTS = 100
+# The share of the profile's curve that a test must span to say anything about wear.
+_WHOLE_RANGE = 0.9
+_FRACTIONS = {"half": 1 / 2, "a third": 1 / 3, "a quarter": 1 / 4, "a tenth": 1 / 10}
 
 
 class Notes(Struct):
@@ -114,27 +117,36 @@ def _capacity(run: Run, discharges: list[StepResult], envelope: Envelope) -> dic
     last, rated_ah = discharges[-1], envelope.pack.rated_capacity_ah
     capacity_ah = -last.charge_ah
     share = capacity_ah / rated_ah
-    verdict = "."
-    if share < 0.6:
-        fraction = min(
-            (("half", 1 / 2), ("a third", 1 / 3), ("a quarter", 1 / 4), ("a tenth", 1 / 10)),
-            key=lambda named: abs(named[1] - share),
-        )[0]
-        verdict = f": only about {fraction} of its label, so it is worn out or mislabelled."
-    elif share < 0.8:
-        verdict = ", under the 80 % at which a battery usually counts as worn."
     mean_a = 3600.0 * capacity_ah / last.duration_s
+    sentence = (
+        f"The battery gave {capacity_ah:.3g} Ah at {mean_a:.2g} A, {100 * share:.0f} % of its "
+        f"rated {rated_ah:g} Ah"
+    )
+    top_v, end_v = run.stages[0].voltage_v, run.stages[last.step - 1].voltage_v
+    top_soc, end_soc = (envelope.profile.soc_at(v / envelope.series) for v in (top_v, end_v))
+    is_whole = top_soc - end_soc >= _WHOLE_RANGE
+    if is_whole:
+        sentence += _verdict(share)
+    else:
+        sentence += f". From {top_v:g} to {end_v:g} V is only part of its range, so it holds more."
     return {
-        "sentence": (
-            f"The battery gave {capacity_ah:.3g} Ah at {mean_a:.2g} A, {100 * share:.0f} % of its "
-            f"rated {rated_ah:g} Ah{verdict}"
-        ),
-        "feeds": "health",
+        "sentence": sentence,
+        "feeds": "health" if is_whole else None,
         "capacity_ah": capacity_ah,
         "energy_wh": -last.energy_wh,
         "capacity_percent": 100 * share,
         "cycle_capacities_ah": [-d.charge_ah for d in discharges] if run.kind == "cycle" else [],
     }
+
+
+def _verdict(share: float) -> str:
+    if share >= 0.8:
+        return "."
+    if share >= 0.6:
+        return ", under the 80 % at which a battery usually counts as worn."
+    fraction = min(_FRACTIONS, key=lambda name: abs(_FRACTIONS[name] - share))
+    amount = "next to nothing" if share < 0.05 else f"only about {fraction}"
+    return f": {amount} of its label, so it is worn out or mislabelled."
 
 
 def _ocv_curve(notes: Notes) -> list[OcvPoint]:
