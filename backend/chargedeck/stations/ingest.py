@@ -56,7 +56,6 @@ def _run_round(arrivals: list[_Arrival], feed: Feed) -> int:
         ]
     )
     now = time.monotonic()
-    # One stage for all stations and then the next, which keeps each stage's code in the cache.
     decisions = [_judge(station, entry, now) for station, entry, _ in arrivals]
     recorded = 0
     for (station, entry, flags), decision in zip(arrivals, decisions, strict=True):

@@ -1,11 +1,10 @@
 """The presets that measure a battery."""
 
-from chargedeck.battery.control.charge_presets import (
-    cc_cv,
+from chargedeck.battery.control.charge_presets import cc_cv, nimh
+from chargedeck.battery.control.common_parameters import (
     current,
     discharge_current,
     end_voltage,
-    nimh,
     voltage,
 )
 from chargedeck.battery.control.envelope import Bound, fixed_range

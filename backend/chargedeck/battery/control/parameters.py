@@ -17,7 +17,11 @@ class Parameter(NamedTuple):
 
     @property
     def c_rate_name(self) -> str | None:
-        return f"{self.name[:-2]}_c" if self.name.endswith("current_a") else None
+        return _c_rate_name(self.name)
+
+
+def _c_rate_name(name: str) -> str | None:
+    return f"{name.removesuffix('_a')}_c" if name.endswith("current_a") else None
 
 
 class Form:
@@ -42,7 +46,7 @@ class Form:
         self._given = given
 
     def has(self, name: str) -> bool:
-        return any(self._given.get(key) is not None for key in (name, f"{name[:-2]}_c"))
+        return any(self._given.get(key) is not None for key in (name, _c_rate_name(name)) if key)
 
     def number(
         self, name: str, label: str, default: float, allowed: Range, integer: bool = False

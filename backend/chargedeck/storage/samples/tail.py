@@ -64,9 +64,9 @@ def append(database: Database, connection: Connection, batches: Sequence[Rows]) 
 
 def _packed(rows: Sequence[Sequence[float | None]], width: int) -> bytes:
     try:
-        # For a row or two, this is several times quicker than NumPy.
         return b"".join([struct.pack(f"<{width}d", *row) for row in rows])
     except struct.error:
+        # NumPy turns a missing value into NaN.
         table = np.array(rows, _FLOAT)
     if table.shape[1:] != (width,):
         raise ValueError(f"rows of shape {table.shape} for {width} names")
