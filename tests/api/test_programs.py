@@ -72,6 +72,10 @@ def test_saved_program_is_edited_previewed_and_deleted(server):
 
     server.call("DELETE", path)
     assert server.api.get(path).status_code == 404
+    deleted, changed, created = server.call("GET", "/audit", params={"target": body["name"]})
+    assert (created["action"], created["after"]) == ("create-program", body)
+    assert (changed["before"], changed["after"]["program"]["kind"]) == (body, "custom")
+    assert (deleted["action"], deleted["before"]) == ("delete-program", changed["after"])
 
 
 @pytest.mark.parametrize("name", ["", "a\x00b", "x" * 101])

@@ -19,6 +19,7 @@ from chargedeck.errors import (
 from chargedeck.stations import commands, evidence
 from chargedeck.stations.present import age_s, stale_after_s
 from chargedeck.stations.roster import Roster
+from chargedeck.stations.setup import no_battery
 from chargedeck.stations.station import Station
 from chargedeck.stations.trail import audit, tell
 from chargedeck.stations.writer import Writer
@@ -153,7 +154,7 @@ def acknowledge(station: Station, command: commands.Acknowledge) -> None:
 
 def _supervisor(station: Station) -> Supervisor:
     if station.supervisor is None:
-        raise ConflictError("the station has no battery; put one on it first", code="no-battery")
+        raise no_battery()
     return station.supervisor
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from chargedeck.battery.cells.pack import PackSpec
+from chargedeck.errors import ConflictError
 from chargedeck.stations.settings import StationSettings
 from chargedeck.stations.station import Station
 from chargedeck_bridge.model import Sample, StationInfo
@@ -14,6 +15,15 @@ class Setup(NamedTuple):
     sample: Sample | None
     cell_soc_percent: tuple[float, ...] | None
     settings: StationSettings
+
+    def required_pack(self) -> PackSpec:
+        if self.pack is None:
+            raise no_battery()
+        return self.pack
+
+
+def no_battery() -> ConflictError:
+    return ConflictError("this station has no battery: put one on it first", code="no-battery")
 
 
 def setup_of(station: Station) -> Setup:

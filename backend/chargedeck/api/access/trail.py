@@ -1,4 +1,4 @@
-"""Writing changes of access to the audit trail."""
+"""Writing to the audit trail. Commands to a station are written by `stations.trail`."""
 
 import time
 

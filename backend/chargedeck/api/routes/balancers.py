@@ -56,9 +56,8 @@ async def compare_balancers_on_station(
     station_id: StationId, request: StationComparisonRequest, hub: HubDep, jobs: JobsDep, _: Viewer
 ) -> Comparison:
     """The same from the station's estimate of each cell's SOC. Nothing is sent to its devices."""
-    _info, pack, sample, cell_soc_percent, _settings = await hub.setup(station_id)
-    if pack is None:
-        raise ConflictError("this station has no battery: put one on it first")
+    setup = await hub.setup(station_id)
+    pack, sample, cell_soc_percent = setup.required_pack(), setup.sample, setup.cell_soc_percent
     if pack.series < 2:
         raise ConflictError("this station's battery has no cells in series to balance")
     if sample is None or not sample.cell_voltages_v or not cell_soc_percent:

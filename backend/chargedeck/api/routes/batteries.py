@@ -51,7 +51,7 @@ def create_battery(body: NewBattery, store: StoreDep, user: Operator) -> Battery
     """A profile describes one cell; `series` and `parallel` make it a pack."""
     _check(store, body)
     battery = store.batteries.create(**body.model_dump())
-    record(store, user.name, "battery-created", battery.name, after=body.model_dump())
+    record(store, user.name, "create-battery", battery.name, after=body.model_dump())
     return _view(store, battery, {})
 
 
@@ -81,7 +81,7 @@ async def change_battery(
         forgotten = {"cell_capacities_ah": None} if changes.keys() & _DEFINING else {}
         new = store.batteries.update(battery_id, **changes, **forgotten)
         before = {name: getattr(old, name) for name in changes}
-        record(store, user.name, "battery-changed", old.name, before=before, after=changes)
+        record(store, user.name, "change-battery", old.name, before=before, after=changes)
         return _view(store, new, stations)
 
     view = await asyncio.to_thread(change)
@@ -94,4 +94,4 @@ def delete_battery(battery_id: RecordId, store: StoreDep, user: Operator) -> Non
     """Its sessions stay. It must be taken off its station first."""
     battery = store.batteries.get(battery_id)
     store.batteries.delete(battery_id)
-    record(store, user.name, "battery-deleted", battery.name)
+    record(store, user.name, "delete-battery", battery.name)

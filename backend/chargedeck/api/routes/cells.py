@@ -33,7 +33,7 @@ def _view(profile: CellProfile) -> CellView:
 
 def _add(store: Store, profile: CellProfile, actor: str) -> None:
     cells.add_profile(store, profile)
-    record(store, actor, "cell-added", profile.id, after=profile.limits.model_dump())
+    record(store, actor, "add-cell", profile.id, after=profile.limits.model_dump())
 
 
 @router.get("/cells")
@@ -66,7 +66,7 @@ def get_cell(cell_id: CellPath, store: StoreDep, response: Response, _: Viewer) 
 def delete_cell(cell_id: CellPath, store: StoreDep, user: Operator) -> None:
     """Only a user's profile, and only while no battery has it."""
     cells.delete_profile(store, cell_id)
-    record(store, user.name, "cell-deleted", cell_id)
+    record(store, user.name, "delete-cell", cell_id)
 
 
 @router.post("/datasheet-cells")
@@ -128,7 +128,7 @@ async def start_fit(body: NewFit, context: ContextDep, user: Operator) -> FitJob
     """Fit a profile to stored sessions; import a log first. Follow it at `/fits/{id}`."""
     order = await asyncio.to_thread(_fit_order, context.store, body)
     if body.save:
-        await asyncio.to_thread(record, context.store, user.name, "cell-fitted", body.id)
+        await asyncio.to_thread(record, context.store, user.name, "fit-cell", body.id)
     job = context.jobs.start("fit", fit_sessions, context.settings.database_url, order)
     return FitJob(**dict(job))
 

@@ -42,7 +42,7 @@ async def measure_session_health(
     await context.hub.battery_changed(health.battery_id)
     after = {"battery_id": health.battery_id, "capacities_ah": health.followed_capacities_ah}
     await asyncio.to_thread(
-        record, context.store, user.name, "health-measured", f"session {session_id}", after=after
+        record, context.store, user.name, "measure-health", f"session {session_id}", after=after
     )
     return health
 
@@ -86,8 +86,9 @@ def delete_estimate(
     session_id: RecordId,
     name: Annotated[str, Path(max_length=200, pattern=TEXT_PATTERN)],
     store: StoreDep,
-    _: Operator,
+    user: Operator,
 ) -> None:
     if name not in [series.name for series in store.samples.series(session_id)]:
         raise NotFoundError(f"session {session_id} has no estimate of that name")
     store.samples.delete_series(session_id, name)
+    record(store, user.name, "delete-estimate", f"session {session_id}", before={"name": name})
