@@ -1,6 +1,7 @@
+import { useAction } from "../kit/action";
 import { Button } from "../kit/Button";
 import { saveFile } from "../kit/download";
-import { ErrorNotice, useAction } from "../kit/loading";
+import { ErrorNotice } from "../kit/ErrorNotice";
 import { asText, type Figure, MARGIN } from "./figure";
 import { loadPlotly } from "./Plot";
 import { resolveColor } from "./palette";
@@ -10,7 +11,7 @@ const SCALE = 2;
 const HEADING_PX = 44;
 const LEGEND_ENTRIES_A_ROW = 8;
 
-export interface Picture {
+interface Picture {
   title: string;
   height: number;
   figure: (widthPx: number) => Figure;

@@ -1,10 +1,11 @@
 import type { ComponentChildren } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import { api, ask } from "../api/client";
+import { ErrorNotice } from "../kit/ErrorNotice";
 import { type RecordedEvent, severityTone } from "../kit/EventList";
 import { isNumber, sentence } from "../kit/format";
 import { Empty } from "../kit/layout";
-import { ErrorNotice, Loading, useLoad } from "../kit/loading";
+import { Loading, useLoad } from "../kit/loading";
 import { spliced } from "./columns";
 import { phaseBands } from "./phases";
 import { type SessionLimits, sessionPanels } from "./sessionPanels";
@@ -14,19 +15,14 @@ import { EVERYTHING, rangeOf, type View } from "./view";
 
 const MAX_POINTS = 1500;
 
-async function loadSamples(
-  session_id: number,
-  signal: AbortSignal,
-  range?: Range,
-): Promise<Columns> {
+function loadSamples(session_id: number, signal: AbortSignal, range?: Range): Promise<Columns> {
   const query = { max_points: MAX_POINTS, start_s: range?.[0], end_s: range?.[1] };
-  const samples = await ask(
+  return ask(
     api.GET("/api/v1/sessions/{session_id}/samples", {
       params: { path: { session_id }, query },
       signal,
     }),
   );
-  return samples;
 }
 
 /** A session's charts: thinned as a whole, and finer where one zooms in. */

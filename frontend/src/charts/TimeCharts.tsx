@@ -3,10 +3,11 @@ import { useEffect, useMemo, useState } from "preact/hooks";
 import { Button, Segmented } from "../kit/Button";
 import { elapsed, recentMoment } from "../kit/format";
 import { Signal, useSignal } from "../kit/signal";
-import { type Backdrop, timeFigure } from "./figure";
+import type { Backdrop } from "./backdrop";
 import { bisect, type Line, toLine } from "./lines";
 import { SavePng } from "./SavePng";
 import { type Cursor, PANEL_HEIGHT_PX, TimePanel } from "./TimePanel";
+import { timeFigure } from "./timeFigure";
 import type { Band, Marker, Panel, Range, Values } from "./types";
 import { EVERYTHING, panned, rangeOf, type View, within, zoomed } from "./view";
 

@@ -1,10 +1,12 @@
 import { useCallback, useState } from "preact/hooks";
 import { quantity } from "../kit/format";
 import { type Signal, useSignal } from "../kit/signal";
-import { type Backdrop, MARGIN, timeFigure } from "./figure";
+import type { Backdrop } from "./backdrop";
+import { MARGIN } from "./figure";
 import { type Line, pointAt } from "./lines";
 import { Plot } from "./Plot";
 import { Swatch, strokeOf } from "./palette";
+import { timeFigure } from "./timeFigure";
 import type { Panel, Range } from "./types";
 
 export const PANEL_HEIGHT_PX = 170;

@@ -2,7 +2,7 @@ import type { IconName } from "../kit/Icon";
 import type { Tone } from "../kit/layout";
 import type { Band, Columns } from "./types";
 
-export interface PhaseLook {
+interface PhaseLook {
   label: string;
   tone: Tone;
   icon: IconName;

@@ -7,7 +7,6 @@ import { Form } from "./Form";
 export function Dialog(props: {
   title: string;
   onClose: () => void;
-  wide?: boolean;
   children?: ComponentChildren;
 }) {
   const dialog = useRef<HTMLDialogElement>(null);
@@ -18,12 +17,7 @@ export function Dialog(props: {
     return () => element?.close();
   }, []);
   return (
-    <dialog
-      ref={dialog}
-      class={props.wide ? "wide" : undefined}
-      aria-label={props.title}
-      onClose={props.onClose}
-    >
+    <dialog ref={dialog} aria-label={props.title} onClose={props.onClose}>
       <div class="stack">
         <div class="row spread">
           <h2>{props.title}</h2>

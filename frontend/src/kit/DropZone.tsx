@@ -2,7 +2,6 @@ import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { FileField } from "./fields";
 import { Icon } from "./Icon";
-import "../styles/drop-zone.css";
 
 /** Files may be dropped anywhere: one that missed its target would make the browser leave the page. */
 export function useDrop(onFiles: (files: File[]) => void): boolean {

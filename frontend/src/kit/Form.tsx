@@ -1,6 +1,7 @@
 import type { ComponentChildren } from "preact";
+import { useAction } from "./action";
 import { Button } from "./Button";
-import { ErrorNotice, useAction } from "./loading";
+import { ErrorNotice } from "./ErrorNotice";
 
 /** Runs `onSubmit` once its fields are valid, and shows what that throws beside the button. */
 export function Form(props: {

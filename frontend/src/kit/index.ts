@@ -1,12 +1,15 @@
 export { ApiError, api, ask, type Schemas, upload } from "../api/client";
+export * from "./action";
 export * from "./Button";
 export * from "./Dialog";
 export * from "./download";
+export * from "./ErrorNotice";
 export * from "./EventList";
 export * from "./Form";
 export * from "./fields";
 export * from "./format";
 export * from "./Icon";
+export * from "./jobs";
 export * from "./layout";
 export * from "./loading";
 export * from "./login";

@@ -4,8 +4,9 @@ import { count, isNumber, percent } from "../kit/format";
 import { Signal } from "../kit/signal";
 import { titleStatus } from "../kit/title";
 import { followedStation, latestMessage, link } from "./connection";
+import { arrivalNow, type Freshness, freshnessOf, type Received } from "./freshness";
 import { useRefresh } from "./refresh";
-import { arrivalNow, type Brief, freshnessOf, openAlarms, type Received } from "./status";
+import { type Brief, openAlarms } from "./status";
 
 const IN_TITLE = 3;
 const byName = new Intl.Collator("en", { numeric: true }).compare;
@@ -16,7 +17,9 @@ export const briefs = new Signal<ReadonlyMap<string, Received<Brief>> | null>(nu
 /** The first overview on a connection lists every station, and later ones may list only some. */
 let listed = false;
 
-function entries() {
+export type Entry = { station: Brief; freshness: Freshness };
+
+function entries(): Entry[] {
   return [...(briefs.value?.values() ?? [])]
     .map((received) => ({
       station: received.station,

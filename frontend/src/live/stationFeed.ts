@@ -7,9 +7,10 @@ import { drawing } from "../charts/Plot";
 import type { Columns } from "../charts/types";
 import { Signal } from "../kit/signal";
 import { followedStation, latestMessage, link } from "./connection";
+import { arrivalNow, freshnessOf, type Received } from "./freshness";
 import { briefs } from "./overview";
 import { useRefresh } from "./refresh";
-import { arrivalNow, freshnessOf, type Received, type Station } from "./status";
+import type { Station } from "./status";
 
 /** The charts load the whole session again, thinned, before rows that it lacks leave the tail. */
 const TAIL_ROWS = 1500;

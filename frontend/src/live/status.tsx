@@ -1,42 +1,13 @@
-/** What a station is doing and how far its readings can be trusted, in words and tones. */
+/** What a station is doing and whether it is safe, in words and tones. */
 
 import { phaseLook } from "../charts/phases";
-import { api, ask, Badge, count, duration, type IconName, type Schemas, type Tone } from "../kit";
+import { Badge, count, duration, type IconName, type Schemas, type Tone } from "../kit";
+import type { Freshness } from "./freshness";
 
 export type Brief = Schemas["StationBrief"];
 export type Station = Schemas["StationView"];
 
-/** When a message came, by both clocks: the wall's can step, and the other halts in sleep. */
-export interface Arrival {
-  wallMs: number;
-  steadyMs: number;
-}
-
-export const arrivalNow = (): Arrival => ({ wallMs: Date.now(), steadyMs: performance.now() });
-
-export const secondsSince = ({ wallMs, steadyMs }: Arrival) =>
-  Math.max(Date.now() - wallMs, performance.now() - steadyMs) / 1000;
-
-export interface Received<T extends Brief> {
-  station: T;
-  arrival: Arrival;
-}
-
-export interface Freshness {
-  condition: "live" | "stale" | "offline" | "reconnecting";
-  ageS: number | null;
-}
-
-/** Readings age in the browser too, so that silence alone makes them stale. */
-export function freshnessOf({ station, arrival }: Received<Brief>, connected: boolean): Freshness {
-  const ageS = station.age_s === null ? null : station.age_s + secondsSince(arrival);
-  if (!connected) return { condition: "reconnecting", ageS };
-  if (!station.online) return { condition: "offline", ageS };
-  const stale = station.stale || (ageS ?? 0) > station.stale_after_s;
-  return { condition: stale ? "stale" : "live", ageS };
-}
-
-export interface Headline {
+interface Headline {
   label: string;
   detail?: string;
   tone: Tone;
@@ -95,15 +66,4 @@ export function StationTraits({ station }: { station: Brief }) {
   );
 }
 
-export const stationPath = (id: string) => `/stations/${encodeURIComponent(id)}`;
-
-/** The `params` of a call to one station. */
-export const toStation = (station_id: string) => ({ params: { path: { station_id } } });
-
-export const putBattery = (stationId: string, battery_id: number | null) =>
-  ask(
-    api.PUT("/api/v1/stations/{station_id}/battery", {
-      ...toStation(stationId),
-      body: { battery_id },
-    }),
-  );
+export { putBattery, stationPath, toStation } from "../api/stations";

@@ -15,7 +15,8 @@ import { identity, identityError, refreshIdentity } from "../kit/login";
 import { useSignal } from "../kit/signal";
 import { titleStatus } from "../kit/title";
 import { connect, link } from "../live/connection";
-import { LoginPage, SetupPage } from "../pages/login/LoginPage";
+import { LoginPage } from "../pages/login/LoginPage";
+import { SetupPage } from "../pages/login/SetupPage";
 import { type PageRoute, ROUTES } from "../routes";
 import { TopBar } from "./TopBar";
 

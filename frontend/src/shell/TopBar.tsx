@@ -1,5 +1,5 @@
 import { Link, useLocation } from "wouter-preact";
-import { api, ask, Badge, Button, ErrorNotice, useAction, useCan, useLogin } from "../kit";
+import { api, ask, Badge, Button, ErrorNotice, useAction, useLogin } from "../kit";
 import { refreshIdentity } from "../kit/login";
 import { useSignal } from "../kit/signal";
 import { theme, toggleTheme } from "../kit/theme";
@@ -11,7 +11,6 @@ const matches = (route: PageRoute, path: string) =>
 function NavLink({ route }: { route: PageRoute }) {
   const [path] = useLocation();
   const here = ROUTES.find((other) => matches(other, path));
-  if (!useCan(route.role ?? "viewer")) return null;
   return (
     <Link
       href={route.path}

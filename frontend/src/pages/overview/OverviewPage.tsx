@@ -1,46 +1,24 @@
 import { useState } from "preact/hooks";
-import { Link } from "wouter-preact";
 import {
-  amps,
   Button,
   Card,
-  celsius,
   count,
-  duration,
   Empty,
-  fixed,
-  Icon,
   LinkButton,
   Loading,
   Page,
-  Progress,
   Segmented,
-  sentence,
   TextField,
   useCan,
-  volts,
 } from "../../kit";
-import { useStations } from "../../live/overview";
-import {
-  alarmTone,
-  type Brief,
-  type Freshness,
-  headlineOf,
-  openAlarms,
-  SafetyBadge,
-  StationTraits,
-  stationPath,
-} from "../../live/status";
-import { Trend } from "./Trend";
+import { type Entry, useStations } from "../../live/overview";
+import { openAlarms } from "../../live/status";
+import { StationCard } from "./StationCard";
 import "./overview.css";
 
 /** Up to this many stations get large cards, and need no search. */
 const FEW = 9;
 const AT_ONCE = 240;
-/** In points of state of charge. */
-const MARGIN_WORTH_SHOWING = 5;
-
-type Entry = { station: Brief; freshness: Freshness };
 
 const FILTERS = {
   All: () => true,
@@ -52,69 +30,6 @@ const FILTERS = {
     freshness.condition === "offline",
 };
 type Filter = keyof typeof FILTERS;
-
-function StationCard({ station, freshness, large }: Entry & { large: boolean }) {
-  const headline = headlineOf(station, freshness);
-  const alarms = openAlarms(station);
-  const worst = alarms.find((alarm) => alarm.severity === "fault") ?? alarms[0];
-  const { sample } = station;
-  const soc = sample?.soc_percent ?? null;
-  const margin = 2 * (sample?.soc_std_percent ?? 0);
-  const live = freshness.condition === "live";
-  return (
-    <li
-      class="card station-card"
-      data-tone={headline.tone}
-      data-condition={freshness.condition}
-      data-alarm={worst?.severity}
-    >
-      <div class="station-card-name">
-        <h2>
-          <Link href={stationPath(station.id)}>{station.id}</Link>
-        </h2>
-        <SafetyBadge station={station} freshness={freshness} />
-      </div>
-      <p class="small muted station-card-battery">{station.battery_name ?? "No battery chosen"}</p>
-      <div class="station-card-state">
-        <p class="station-card-soc number reading">
-          {fixed(soc, 0)}
-          {soc !== null && <span> %</span>}
-          {margin >= MARGIN_WORTH_SHOWING && <small> ±{fixed(margin, 0)}</small>}
-        </p>
-        <div>
-          <p class="headline toned">
-            <Icon name={headline.icon} />
-            {headline.label}
-          </p>
-          <p class="small muted">
-            {live && station.time_to_full_s !== null
-              ? `Full in ${duration(station.time_to_full_s)}`
-              : headline.detail}
-          </p>
-        </div>
-      </div>
-      <Progress
-        label="State of charge"
-        fraction={soc === null ? null : soc / 100}
-        tone={live ? headline.tone : "neutral"}
-      />
-      <p class="station-card-readings number reading">
-        <span>{volts(sample?.voltage_v)}</span>
-        <span>{amps(sample?.current_a)}</span>
-        <span>{celsius(sample?.temperature_c)}</span>
-      </p>
-      {large && station.session_id !== null && <Trend sessionId={station.session_id} />}
-      {worst && (
-        <p class="small toned" data-tone={alarmTone(alarms)}>
-          {sentence(worst.message)}
-        </p>
-      )}
-      <div class="row station-card-traits">
-        <StationTraits station={station} />
-      </div>
-    </li>
-  );
-}
 
 function NoStations() {
   const isAdmin = useCan("admin");

@@ -1,4 +1,5 @@
 import { useMemo } from "preact/hooks";
+import { toStation } from "../../api/stations";
 import { TimeCharts } from "../../charts";
 import { sessionPanels } from "../../charts/sessionPanels";
 import {
@@ -13,7 +14,6 @@ import {
   sentence,
   useLoad,
 } from "../../kit";
-import { toStation } from "../../live/status";
 
 export type Program = Schemas["PreviewRequest"]["program"];
 

@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
 import { Link, useLocation, useParams, useSearchParams } from "wouter-preact";
+import { stationPath, toStation } from "../../api/stations";
 import {
   api,
   ask,
@@ -15,7 +16,6 @@ import {
   TextField,
   useLoad,
 } from "../../kit";
-import { stationPath, toStation } from "../../live/status";
 import { newProgramPath, programPath } from "../programs/saved";
 import { Parameters, type Values, withinLimits } from "./Parameters";
 import { Preview, type Program } from "./Preview";

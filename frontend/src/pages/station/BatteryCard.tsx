@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
 import { Link } from "wouter-preact";
+import { putBattery } from "../../api/stations";
 import {
   ampHours,
   api,
@@ -14,7 +15,7 @@ import {
   useLoad,
   volts,
 } from "../../kit";
-import { putBattery, type Station } from "../../live/status";
+import type { Station } from "../../live/status";
 import { BatteryDialog } from "../batteries/BatteryDialog";
 import { cellPath } from "../cells/profile";
 import { healthPath } from "../health/paths";

@@ -13,10 +13,13 @@ import {
   sentence,
   wattHours,
 } from "../../kit";
-import type { Freshness, Station } from "../../live/status";
-import { CellBars, SpreadGauge } from "./CellBars";
+import type { Freshness } from "../../live/freshness";
+import type { Station } from "../../live/status";
+import { CellBars } from "./CellBars";
 import { newest } from "./readings";
+import { SpreadGauge } from "./SpreadGauge";
 import { BalancingSettings } from "./StationSettings";
+import "./cells.css";
 
 const MODES = {
   command: "Chargedeck picks the cells",

@@ -1,4 +1,5 @@
 import { useLocation } from "wouter-preact";
+import { toStation } from "../../api/stations";
 import {
   amps,
   api,
@@ -15,7 +16,7 @@ import {
   useCan,
   volts,
 } from "../../kit";
-import { type Station, toStation } from "../../live/status";
+import type { Station } from "../../live/status";
 import { quantityName } from "./readings";
 
 const SWITCHES = [

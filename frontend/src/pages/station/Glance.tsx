@@ -15,8 +15,10 @@ import {
   volts,
   wattHours,
 } from "../../kit";
-import { type Freshness, headlineOf, type Station } from "../../live/status";
+import type { Freshness } from "../../live/freshness";
+import { headlineOf, type Station } from "../../live/status";
 import { newest } from "./readings";
+import "./glance.css";
 
 type Props = { station: Station; freshness: Freshness };
 

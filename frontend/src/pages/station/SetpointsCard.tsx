@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import { toStation } from "../../api/stations";
 import {
   api,
   ask,
@@ -16,7 +17,7 @@ import {
   useAction,
   useCan,
 } from "../../kit";
-import { type Station, toStation } from "../../live/status";
+import type { Station } from "../../live/status";
 
 type Control = Schemas["ControlStatus"];
 type Name = "current_a" | "voltage_v";

@@ -1,14 +1,8 @@
 import { Link } from "wouter-preact";
+import { stationPath, toStation } from "../../api/stations";
 import { api, ask, Badge, Button, ErrorNotice, LinkButton, useAction, useCan } from "../../kit";
-import {
-  type Freshness,
-  headlineOf,
-  SafetyBadge,
-  type Station,
-  StationTraits,
-  stationPath,
-  toStation,
-} from "../../live/status";
+import type { Freshness } from "../../live/freshness";
+import { headlineOf, SafetyBadge, type Station, StationTraits } from "../../live/status";
 
 /** In the bar where there is room, and under it on a phone. */
 export function StationMarks({ station, freshness }: { station: Station; freshness: Freshness }) {

@@ -1,3 +1,4 @@
+import { toStation } from "../../api/stations";
 import {
   api,
   ask,
@@ -11,7 +12,8 @@ import {
   useAction,
   useCan,
 } from "../../kit";
-import { type Freshness, openAlarms, type Station, toStation } from "../../live/status";
+import type { Freshness } from "../../live/freshness";
+import { openAlarms, type Station } from "../../live/status";
 import { quantityName } from "./readings";
 
 function ConditionNotice({ station, freshness }: { station: Station; freshness: Freshness }) {

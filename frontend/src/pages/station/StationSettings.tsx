@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import { toStation } from "../../api/stations";
 import { ESTIMATORS } from "../../charts";
 import {
   api,
@@ -12,7 +13,7 @@ import {
   scaled,
   useCan,
 } from "../../kit";
-import { type Station, toStation } from "../../live/status";
+import type { Station } from "../../live/status";
 
 type Settings = Station["settings"];
 type Estimator = NonNullable<Settings["estimator"]>;

@@ -1,5 +1,6 @@
 import { duration, words } from "../../kit";
-import type { Freshness, Station } from "../../live/status";
+import type { Freshness } from "../../live/freshness";
+import type { Station } from "../../live/status";
 
 type Sample = NonNullable<Station["sample"]>;
 type Quantity = "voltage_v" | "current_a" | "cell_voltages_v" | "temperatures_c";
