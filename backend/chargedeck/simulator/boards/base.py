@@ -1,9 +1,13 @@
 """What every virtual board is: bytes in, bytes out, and for most a bench behind it."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, TypeVar
 
+from chargedeck.errors import InvalidInputError
 from chargedeck.simulator.bench import Bench
+
+T = TypeVar("T")
 
 
 class Board(ABC):
@@ -49,3 +53,22 @@ class VirtualBoard(Board):
     def speak(self) -> bytes:
         self.bench.catch_up()
         return self.stream()
+
+
+class Talker(VirtualBoard):
+    """A board that sends without being asked, and hears nothing."""
+
+    stream_interval_s: float | None = 1.0
+
+    def receive(self, data: bytes) -> bytes:
+        return b""
+
+
+def cell_mask(cells: Iterable[int]) -> int:
+    return sum(1 << cell - 1 for cell in cells)
+
+
+def pick_model(models: Mapping[str, T], model: str) -> T:
+    if model not in models:
+        raise InvalidInputError(f"there is no virtual {model}; choose from {', '.join(models)}")
+    return models[model]

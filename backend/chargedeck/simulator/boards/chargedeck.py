@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 
 from chargedeck.battery.hardware.balancers import Balancer
 from chargedeck.simulator.bench import Bench
-from chargedeck.simulator.boards.base import VirtualBoard
+from chargedeck.simulator.boards.base import VirtualBoard, cell_mask
 from chargedeck_bridge.drivers.chargedeck import (
     MAX_HOLD_S,
     PROTOCOL_VERSION,
@@ -71,10 +71,6 @@ def _wholes(arguments: list[str], *highest: int) -> list[int]:
     ):
         raise _RefusedError("range")
     return [int(argument) for argument in arguments]
-
-
-def _mask(cells: Iterable[int]) -> int:
-    return sum(1 << (cell - 1) for cell in cells)
 
 
 def _nominal_current_a(balancer: Balancer, cell_v: float, cell_count: int) -> float:
@@ -163,7 +159,7 @@ class ChargedeckBoard(VirtualBoard):
             fields["chg"] = int(bench.bms.charge_enabled)
             fields["dsg"] = int(bench.bms.discharge_enabled)
         if plant.balancer or self.has_bms:
-            fields["balancing"] = _mask(plant.balancing_cells)
+            fields["balancing"] = cell_mask(plant.balancing_cells)
         if plant.balancer:
             fields |= self._balancer_fields()
         fields["alarms"] = ",".join(self._alarms()) or None
@@ -176,7 +172,7 @@ class ChargedeckBoard(VirtualBoard):
             fields["auto"] = int(plant.balancer_enabled)
         elif command := plant.balance:
             if command.bleed:
-                fields["bleed"] = _mask(command.bleed)
+                fields["bleed"] = cell_mask(command.bleed)
             else:
                 fields |= {"from": command.source or 0, "to": command.sink or 0}
             fields["balduty"] = f"{command.duty:.3f}"

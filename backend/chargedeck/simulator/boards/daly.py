@@ -2,7 +2,8 @@
 
 from chargedeck.battery.hardware.bms import Trip
 from chargedeck.simulator.bench import Bench
-from chargedeck.simulator.boards.framed import FramedBoard, cell_mask, unsigned, words
+from chargedeck.simulator.boards.base import cell_mask
+from chargedeck.simulator.boards.framed import FramedBoard, unsigned, words
 from chargedeck_bridge.drivers import daly
 
 _TRIP_BITS: dict[Trip, int] = {

@@ -1,7 +1,7 @@
 """A virtual RDTech DPS module."""
 
 from chargedeck.simulator.bench import Bench
-from chargedeck.simulator.boards.framed import pick_model
+from chargedeck.simulator.boards.base import pick_model
 from chargedeck.simulator.boards.modbus import ModbusSupplyBoard
 from chargedeck_bridge.drivers import dps
 

@@ -2,15 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 from chargedeck.battery.hardware.bms import Trip
-from chargedeck.errors import InvalidInputError
 from chargedeck.simulator.bench import Bench
 from chargedeck.simulator.boards.base import VirtualBoard
 from chargedeck_bridge.drivers.framing import FrameBuffer, Framing
-
-T = TypeVar("T")
 
 
 class FramedBoard(VirtualBoard):
@@ -50,13 +47,3 @@ def signed(value: float) -> bytes:
 
 def words(values: Iterable[float], per_unit: float, offset: int = 0) -> bytes:
     return b"".join(unsigned(value * per_unit + offset) for value in values)
-
-
-def cell_mask(cells: Iterable[int]) -> int:
-    return sum(1 << cell - 1 for cell in cells)
-
-
-def pick_model(models: Mapping[str, T], model: str) -> T:
-    if model not in models:
-        raise InvalidInputError(f"there is no virtual {model}; choose from {', '.join(models)}")
-    return models[model]

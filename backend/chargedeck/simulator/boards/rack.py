@@ -5,7 +5,8 @@ from typing import ClassVar
 
 from chargedeck.battery.hardware.bms import Trip
 from chargedeck.simulator.bench import Bench
-from chargedeck.simulator.boards.framed import FramedBoard, cell_mask, signed, unsigned, words
+from chargedeck.simulator.boards.base import cell_mask
+from chargedeck.simulator.boards.framed import FramedBoard, signed, unsigned, words
 from chargedeck_bridge.drivers import pace, pylontech, rack
 
 _UNKNOWN_COMMAND = 0x04

@@ -1,7 +1,7 @@
 """A virtual Riden RD60xx, with the battery on its battery terminal."""
 
 from chargedeck.simulator.bench import Bench
-from chargedeck.simulator.boards.framed import pick_model
+from chargedeck.simulator.boards.base import pick_model
 from chargedeck.simulator.boards.modbus import ModbusSupplyBoard
 from chargedeck_bridge.drivers import riden
 from chargedeck_bridge.drivers.supply import Rating

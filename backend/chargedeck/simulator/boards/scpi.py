@@ -4,8 +4,7 @@ import re
 
 from chargedeck.battery.hardware.supply import Supply
 from chargedeck.simulator.bench import Bench
-from chargedeck.simulator.boards.base import VirtualBoard
-from chargedeck.simulator.boards.framed import pick_model
+from chargedeck.simulator.boards.base import VirtualBoard, pick_model
 from chargedeck_bridge.drivers.framing import LineBuffer
 
 _IDENTITIES = {
