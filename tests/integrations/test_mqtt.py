@@ -42,6 +42,11 @@ def test_readings_are_published_while_they_are_true(server, broker, steady, stat
         assert (state["voltage_v"], state["current_a"], state["power_w"]) == (7.4, 0.5, 3.7)
         assert (state["cell_voltages_v"], state["spread_v"]) == ([3.69, 3.71], 0.02)
         home.await_last(topic(station_id, "availability"), "online")
+        assert state["activity"] == "charging"
+
+        steady.store([steady.sample(current_a=99, suspect=("current_a",))])
+        state = home.await_json(topic(station_id, "state"), lambda state: not state["current_a"])
+        assert (state["activity"], state["power_w"], state["voltage_v"]) == (None, None, 7.4)
 
         steady.store([steady.sample(voltage_v=99, suspect=("voltage_v",), alarms=("hot",))])
         state = home.await_json(topic(station_id, "state"), lambda state: state["alarms"])

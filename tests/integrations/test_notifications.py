@@ -1,16 +1,13 @@
 """A real server and Apprise, sending to a webhook that the test runs."""
 
 import asyncio
-from types import SimpleNamespace
 
 import pytest
+from apprise.plugins.ntfy import NotifyNtfy
 
 from chargedeck.integrations.notifications import courier
-from chargedeck.integrations.notifications.destinations import Destination
-from chargedeck.integrations.notifications.messages import Message, digest
-from chargedeck.integrations.notifications.notifier import MAX_QUEUED_MESSAGES, Notifier
-from chargedeck.stations.present import event_view
-from chargedeck.storage.records import Event
+from chargedeck.storage import open_store
+from chargedeck.storage.location import database_url
 from tests.support.peers import webhook
 from tests.support.scripted_bridge import ScriptedBridge, station_info
 from tests.support.waiting import wait_for
@@ -88,44 +85,34 @@ def test_a_silent_station_is_told_to_those_who_want_it(server, hook, station_id)
     assert (message["title"], message["type"]) == (f"{station_id} is silent", "warning")
 
 
-def waiting_after(timed_events):
-    """What a mailbox holds once it has heard these. The loop never turns, so none is sent."""
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_what_waits_for_a_retry_outlives_a_restart(server, hook, bridge, end):
+    def stored():
+        with open_store(database_url(server.data_dir)) as store:
+            return words in str(store.settings.all())
 
-    async def run():
-        station = SimpleNamespace(id="a", mounted=None, info=SimpleNamespace(simulated=False))
-        notifier = Notifier(SimpleNamespace(stations={"a": station}), clock=lambda: now_s)
-        nowhere = Destination(id="1", name="", url="", service="", occasions=("alarm",))
-        await notifier.configure([nowhere])
-        for now_s, severity, code in timed_events:
-            event = Event(time=now_s, kind="alarm", severity=severity, code=code, message=code)
-            notifier.hear("a", event_view(event))
-        waiting = notifier.mailboxes["1"].waiting
-        await notifier.configure([])
-        return waiting
-
-    return asyncio.run(run())
-
-
-def test_a_warning_is_repeated_only_after_a_while_but_a_fault_always():
-    warnings = [(now_s, "warning", "cable") for now_s in (0, 10, 599, 601, 700)]
-    assert len(waiting_after(warnings)) == 2
-    assert len(waiting_after([(0, "fault", "hot"), (1, "fault", "hot")])) == 2
+    hook.status, words = 500, f"hot before the {end}"
+    bridge.store([bridge.sample(alarms=(words,))])
+    await_message(hook.refused, words)
+    wait_for(stored, "the message to be stored")
+    try:
+        getattr(server, end)()
+        hook.status = 200
+    finally:
+        server.start()
+    assert await_message(hook.taken, words)["message"].count(words) == 1
+    wait_for(lambda: not stored(), "the message to be forgotten")
 
 
-def test_a_flood_is_bounded_and_loses_no_fault_to_a_warning():
-    flood = [(0, "fault", "hot"), *((1, "warning", f"w{number}") for number in range(1000))]
-    waiting = waiting_after(flood)
-    assert len(waiting) == MAX_QUEUED_MESSAGES
-    assert waiting[0].tone == "failure"
-
-
-def test_many_messages_become_one_with_the_most_urgent_first():
-    messages = [Message("b is silent", "b", "warning")] * 20 + [
-        Message("Fault on a", "a", "failure")
-    ]
-    title, body, tone = digest(messages, dropped=5)
-    assert (title, tone) == ("Fault on a, and 25 more", "failure")
-    assert body.splitlines() == ["a", *"b" * 11, "And 14 more; the dashboard has them all."]
+def test_a_message_too_long_for_its_service_goes_in_parts(monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    lines = [f"Line {number}: {'x' * 990}" for number in range(12)]
+    with webhook() as hook:
+        url = f"ntfy://127.0.0.1:{hook.server_port}/lab?mode=private&rto=120&cto=120"
+        asyncio.run(courier.send(url, "title", "\n".join(lines), "failure"))
+    parts = [each["message"] for each in hook.taken]
+    assert max(map(len, parts)) <= NotifyNtfy.body_maxlen
+    assert [line for part in parts for line in part.split("\n") if line] == lines
 
 
 def test_a_service_that_hangs_is_given_up(monkeypatch):

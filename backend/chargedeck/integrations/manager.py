@@ -13,7 +13,9 @@ from chargedeck.integrations.metrics import Metrics
 from chargedeck.integrations.mqtt.link import MqttLink
 from chargedeck.integrations.mqtt.settings import MqttSettings
 from chargedeck.integrations.notifications.destinations import Destination
-from chargedeck.integrations.notifications.notifier import Mailbox, Notifier
+from chargedeck.integrations.notifications.mailbox import Mailbox
+from chargedeck.integrations.notifications.notifier import Notifier
+from chargedeck.integrations.notifications.unsent import Unsent
 from chargedeck.stations.hub import Hub
 from chargedeck.storage.store import Store
 
@@ -37,6 +39,7 @@ class Integrations:
         self.notifier = Notifier(hub.roster)
         hub.feed.listeners += [self.metrics.hear, self.mqtt.hear, self.notifier.hear]
         self._store = store
+        self._unsent = Unsent(store.settings, self.notifier.mailboxes)
         self._is_replica = is_replica
         self._is_demo = is_demo
         self._documents: dict[str, Any] = {}
@@ -45,10 +48,13 @@ class Integrations:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         await self.load()
-        loops = [self.mqtt.run, self._follow] if self._is_replica else [self.mqtt.run]
+        loops = [self.mqtt.run, self.notifier.run]
+        if self._is_replica:
+            loops.append(self._follow)
         tasks = [asyncio.create_task(loop()) for loop in loops]
         try:
-            yield
+            async with self._unsent.kept():
+                yield
         finally:
             for task in tasks:
                 task.cancel()
@@ -75,6 +81,7 @@ class Integrations:
                     _read(Destination, documents[key]) for key in documents.keys() - {_MQTT_KEY}
                 )
                 await self.notifier.configure(filter(None, found))
+            await self._unsent.adopt(stored)
 
     async def save_mqtt(self, settings: MqttSettings) -> None:
         await self._save(_MQTT_KEY, settings)
@@ -98,7 +105,7 @@ class Integrations:
         await self.load()
 
     async def _follow(self) -> None:
-        """An administrator may have changed the settings through another replica."""
+        """Another replica may have changed the settings, or left notifications behind."""
         while True:
             await asyncio.sleep(_FOLLOW_EVERY_S)
             with suppress(UnavailableError):

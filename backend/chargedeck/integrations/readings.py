@@ -66,12 +66,13 @@ def readings_of(station: Station) -> Readings:
     )
     if not readings.fresh or sample is None or brief.sample is None:
         return readings
-    readings.time, readings.activity = brief.sample.time, brief.activity
-    readings.soc_percent, readings.time_to_full_s = brief.sample.soc_percent, brief.time_to_full_s
+    readings.time, readings.soc_percent = brief.sample.time, brief.sample.soc_percent
     if "voltage_v" not in sample.suspect:
         readings.voltage_v = sample.voltage_v
-    if "current_a" not in sample.suspect:
+    if "current_a" not in sample.suspect and sample.current_a is not None:
         readings.current_a = sample.current_a
+        # These two go by the last current that was read, however old it is.
+        readings.activity, readings.time_to_full_s = brief.activity, brief.time_to_full_s
     if "temperatures_c" not in sample.suspect:
         readings.temperature_c = highest(sample.temperatures_c)
     if "cell_voltages_v" not in sample.suspect:

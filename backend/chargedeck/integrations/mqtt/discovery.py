@@ -101,7 +101,8 @@ def _sensors(shape: Shape, topics: Topics, options: MqttOptions) -> Iterator[Ent
     for cell in range(1, shape.cell_count + 1):
         expression = f"value_json.cell_voltages_v[{cell - 1}] | default(none)"
         yield "sensor", f"cell_{cell}_v", measured(expression, f"Cell {cell}", "voltage", "V", 3)
-    charging = "'ON' if value_json.activity == 'charging' else 'OFF'"
+    # Home Assistant shows None as unknown.
+    charging = "value_json.activity and ('ON' if value_json.activity == 'charging' else 'OFF')"
     yield (
         "binary_sensor",
         "charging",

@@ -77,6 +77,9 @@ def _work(url: str, message: dict[str, Any] | None = None) -> tuple[str, str]:
     if not service.enabled:
         return "invalid", f"{service.service_name} needs a package that the server does not have"
     if message is not None:
+        # A service would refuse a message that is too long at every retry, and all later ones too.
+        if "overflow=" not in url:
+            service.overflow_mode = apprise.OverflowMode.SPLIT
         with apprise.LogCapture(level=logging.WARNING) as log:  # type: ignore[no-untyped-call]
             sender = apprise.Apprise(service, asset)
             if not sender.notify(**message, body_format=apprise.NotifyFormat.TEXT):

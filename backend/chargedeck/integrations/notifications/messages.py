@@ -36,8 +36,8 @@ def message_for(station: Station, event: StationEvent, occasion: Occasion) -> Me
     if station.info.simulated:
         details.append("simulated")
     subject = f"{station.id} ({', '.join(details)})" if details else station.id
-    # A message may come late, so it says when this happened.
-    moment = datetime.fromisoformat(event.time).astimezone().strftime("%H:%M %Z")
+    # A message may come days late, so it says when this happened.
+    moment = datetime.fromisoformat(event.time).astimezone().strftime("%Y-%m-%d %H:%M %Z")
     body = f"{subject} at {moment}: {event.message.rstrip('.')}."
     if occasion == "finished":
         if (recording := station.recorder.current) is not None:

@@ -1,82 +1,35 @@
-"""Takes events to their destinations, each of which has a queue and a pace of its own."""
+"""Takes events to the mailboxes of the destinations that want them."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
-from chargedeck.errors import ChargedeckError
-from chargedeck.integrations.notifications import courier
-from chargedeck.integrations.notifications.destinations import Destination
-from chargedeck.integrations.notifications.messages import (
-    Message,
-    digest,
-    message_for,
-    occasion_of,
-    urgency,
-)
+from chargedeck.integrations.notifications.destinations import Destination, Occasion
+from chargedeck.integrations.notifications.mailbox import Mailbox
+from chargedeck.integrations.notifications.messages import message_for, occasion_of
+from chargedeck.stations.present import brief_of
 from chargedeck.stations.roster import Roster
+from chargedeck.stations.station import Station
 from chargedeck.stations.views import StationEvent
+
+__all__ = ["Mailbox", "Notifier"]
 
 log = logging.getLogger(__name__)
 
-MAX_QUEUED_MESSAGES = 100
 # A loose cable must not ring a phone all night. Faults are never held back.
 REPEAT_WARNING_AFTER_S = 600.0
-# One cause often raises several events, on several stations.
-_GATHER_S = 1.0
-_FIRST_RETRY_S, _LAST_RETRY_S = 2.0, 300.0
+_RELEASE_EVERY_S = 1.0
 _COURIERS_AT_ONCE = 3
 
 
-class Mailbox:
-    """What waits for one destination. It is sent as one message, again and again until it goes."""
+@dataclass
+class _Quiet:
+    """The time after a warning was sent, and its newest repeat in that time."""
 
-    def __init__(self, destination: Destination, couriers: asyncio.Semaphore) -> None:
-        self.destination = destination
-        self.sent_at: float | None = None
-        self.error: str | None = None
-        self.waiting: list[Message] = []
-        self._dropped = 0
-        self._couriers = couriers
-        self._has_mail = asyncio.Event()
-
-    def post(self, message: Message) -> None:
-        self.waiting.append(message)
-        if len(self.waiting) > MAX_QUEUED_MESSAGES:
-            self.waiting.remove(min(self.waiting, key=urgency))
-            self._dropped += 1
-        self._has_mail.set()
-
-    async def send(self, message: Message) -> None:
-        try:
-            async with self._couriers:
-                await courier.send(self.destination.url, *message)
-        except ChargedeckError as error:
-            if str(error) != self.error:
-                log.warning("cannot notify %r: %s", self.destination.name, error)
-            self.error = str(error)
-            raise
-        self.sent_at, self.error = time.time(), None
-
-    async def run(self) -> None:
-        retry_s = _FIRST_RETRY_S
-        while True:
-            await self._has_mail.wait()
-            await asyncio.sleep(_GATHER_S)
-            taken, dropped = self.waiting, self._dropped
-            self.waiting, self._dropped = [], 0
-            self._has_mail.clear()
-            try:
-                await self.send(digest(taken, dropped))
-                retry_s = _FIRST_RETRY_S
-            except ChargedeckError:
-                newer, self.waiting = self.waiting, []
-                self._dropped += dropped
-                for message in taken + newer:
-                    self.post(message)
-                await asyncio.sleep(retry_s)
-                retry_s = min(2 * retry_s, _LAST_RETRY_S)
+    until: float
+    held: tuple[StationEvent, Occasion] | None = None
 
 
 class Notifier:
@@ -86,19 +39,17 @@ class Notifier:
         self._clock = clock
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._couriers = asyncio.Semaphore(_COURIERS_AT_ONCE)
-        # The oldest first.
-        self._warned_at: dict[tuple[str, str], float] = {}
+        # By station and code.
+        self._quiet: dict[tuple[str, str], _Quiet] = {}
 
     async def configure(self, destinations: Iterable[Destination]) -> None:
         wanted = {each.id: each for each in destinations}
         for key, destination in wanted.items():
-            if key not in self.mailboxes:
+            if key in self.mailboxes:
+                self.mailboxes[key].redirect(destination)
+            else:
                 self.mailboxes[key] = Mailbox(destination, self._couriers)
                 self._tasks[key] = asyncio.create_task(self.mailboxes[key].run())
-            mailbox = self.mailboxes[key]
-            if mailbox.destination.url != destination.url:
-                mailbox.sent_at = mailbox.error = None
-            mailbox.destination = destination
         ended = []
         for key in self.mailboxes.keys() - wanted:
             del self.mailboxes[key]
@@ -107,19 +58,39 @@ class Notifier:
         await asyncio.gather(*ended, return_exceptions=True)
 
     def hear(self, station_id: str, event: StationEvent) -> None:
-        if not self.mailboxes or (occasion := occasion_of(event)) is None:
-            return
-        if event.severity == "warning" and self._is_repeat((station_id, event.code)):
-            return
-        message = message_for(self._roster.stations[station_id], event, occasion)
+        if self.mailboxes and (occasion := occasion_of(event)) is not None:
+            self._tell(self._roster.stations[station_id], event, occasion)
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(_RELEASE_EVERY_S)
+            try:
+                self.release_held()
+            except Exception:
+                log.exception("a warning that was held back could not be sent")
+
+    def release_held(self) -> None:
+        """A repeat that was held back is sent after all if its cause still stands."""
+        now = self._clock()
+        for key in [key for key, quiet in self._quiet.items() if quiet.until <= now]:
+            held, station = self._quiet.pop(key).held, self._roster.stations.get(key[0])
+            if held is not None and station is not None and _stands(station, *held):
+                self._tell(station, *held)
+
+    def _tell(self, station: Station, event: StationEvent, occasion: Occasion) -> None:
+        if event.severity == "warning":
+            key, now = (station.id, event.code), self._clock()
+            if key in self._quiet and now < self._quiet[key].until:
+                self._quiet[key].held = event, occasion
+                return
+            self._quiet[key] = _Quiet(now + REPEAT_WARNING_AFTER_S)
+        message = message_for(station, event, occasion)
         for mailbox in self.mailboxes.values():
             if occasion in mailbox.destination.occasions:
                 mailbox.post(message)
 
-    def _is_repeat(self, warning: tuple[str, str]) -> bool:
-        warned_at, now = self._warned_at, self._clock()
-        while warned_at and now - warned_at[old := next(iter(warned_at))] > REPEAT_WARNING_AFTER_S:
-            del warned_at[old]
-        is_repeat = warning in warned_at
-        warned_at.setdefault(warning, now)
-        return is_repeat
+
+def _stands(station: Station, event: StationEvent, occasion: Occasion) -> bool:
+    if occasion == "silent":
+        return station.is_silent
+    return any(alarm.code == event.code for alarm in brief_of(station).alarms)
