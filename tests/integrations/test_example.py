@@ -1,12 +1,17 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tests.support.bench_station import bridge_process, simulated
 
 SCRIPT = Path(__file__).parents[2] / "examples" / "charge.py"
 STATION = "single-18650"
+
+
+def is_charging(view):
+    return view["state"] == "running" and (view["sample"]["current_a"] or 0) > 0.2
 
 
 def test_the_example_charges_and_loads_the_history(server, tmp_path):
@@ -24,9 +29,15 @@ def test_the_example_charges_and_loads_the_history(server, tmp_path):
             STATION, lambda view: view["sample"]["cell_soc_percent"] and not view["catching_up"]
         )
         refused, result = run("50", "1"), run("0.5", "0.2")
+        [session] = server.call("GET", "/sessions", params={"kind": "cc", "station_id": STATION})
+        with ThreadPoolExecutor() as pool:
+            stopped = pool.submit(run, "0.5", "10")
+            server.await_station(STATION, is_charging)
+            server.call("POST", f"/stations/{STATION}/stop")
+    assert stopped.result().returncode == 1
+    assert "invalid float value: 'half'" in run("half", "1").stderr
     assert (refused.returncode, "Traceback" in refused.stderr) == (1, False)
     assert " A" in refused.stderr
     assert result.returncode == 0, result.stderr
-    [session] = server.call("GET", "/sessions", params={"kind": "cc", "station_id": STATION})
     assert (session["state"], session["started_by"]) == ("finished", "token:script")
     assert f"{session['sample_count']} samples" in result.stdout
