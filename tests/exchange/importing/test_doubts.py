@@ -43,6 +43,7 @@ def warned(log, words):
         ("x,y,z\n1,2,3\n", "voltage or current or time.*x, y, z"),
         ("Voltage (V),Current (A)\n3.7,1\n", "sample interval"),
         ("Time,Voltage,Current\n0,3700,1\n", r"column 2 \(Voltage\) names no unit"),
+        ("Time,Voltage,Current\n0,3600,1\n1,400,1\n2,200,1\n", "3600 is a lot for V"),
         ("Time,Voltage,Current\n0,3.7,500\n", r"column 3 \(Current\) names no unit"),
         ("Time (s),Voltage (raw),Current (A)\n0,512,1\n", "'raw', which is no unit of voltage"),
         ("Time (s),Voltage (V),Current (?A)\n0,3.7,1\n", "no unit of current"),
@@ -71,6 +72,33 @@ def test_refusals_name_the_file_and_the_cause(content, cause, saved):
 def test_a_wrong_mapping_is_explained(mapping, cause, saved):
     with pytest.raises(InvalidInputError, match=cause):
         read_log(saved(with_times(["2026-01-20 10:00:00"], "Date")), LogMapping(**mapping))
+
+
+@pytest.mark.parametrize(
+    "order", [(0, 1, 2, 3, 4, 5), (5, 4, 3, 2, 1, 0), (3, 0, 5, 4, 1, 2), (0, 4, 3, 1, 5, 2)]
+)
+def test_a_nested_table_keeps_its_summaries_out_in_any_order_of_columns(order, saved):
+    lines = [
+        "Cycle Index,Chg. Cap.(Ah),DChg. Cap.(Ah),Chg. Time,Chg. Energy(Wh),DChg. Energy(Wh)",
+        ",Step Index,Step Type,Step Time,Capacity(Ah),Energy(Wh)",
+        ",,DataPoint,Total Time,Current(A),Voltage(V)",
+        "-,-,-,,A,V",
+        "1,0.2,0.3,00:00:09,0.9,1.3",
+        ",1,CC Chg,00:00:09,0.2,0.9",
+        *(f",,{row},00:00:0{row},0.5,3.7" for row in range(1, 4)),
+        ",2,Rest,00:00:02,0.0,0.0",
+        *(f",,{row},00:00:0{row},0.0,3.6" for row in range(4, 7)),
+    ]
+    moved = [",".join(line.split(",")[column] for column in order) for line in lines]
+    log = read_log(saved("\n".join(moved)))
+    assert log.columns["voltage_v"].tolist() == [3.7] * 3 + [3.6] * 3
+    assert log.columns["time_s"].tolist() == [1, 2, 3, 4, 5, 6]
+    assert warned(log, "Left out 3 summary rows")
+
+
+def test_a_remark_in_an_unnamed_column_keeps_its_row(saved):
+    log = read_log(saved("time_s,voltage_v,current_a,\n0,3.7,1,\n1,3.8,1,lid off\n2,3.9,1,\n"))
+    assert log.columns["voltage_v"].tolist() == [3.7, 3.8, 3.9]
 
 
 def test_assumed_units_are_said_and_can_be_corrected(saved):

@@ -20,6 +20,7 @@ _ESSENTIALS = {
     "discharge_current_a": "current",
 }
 _MAX_COLUMNS = 2000
+_SUMMARY_HEADER = re.compile("(?:cycle|step)(?:index|id)")
 
 
 @dataclass
@@ -33,8 +34,8 @@ class Layout:
     score: int
     # Rows that look like data, padded to the header's width.
     sample: list[Row]
-    # Cells left of this column are filled only in the summary rows of a nested table.
-    indent: int = 0
+    # Only the summary rows of a nested table fill these columns.
+    summary_columns: list[int]
 
     @property
     def preamble(self) -> list[Row]:
@@ -52,8 +53,8 @@ def filled_width(row: Row) -> int:
     return width
 
 
-def is_outdented(row: Row, indent: int) -> bool:
-    return any(cell.strip() for cell in row[:indent])
+def fills_any(row: Row, columns: list[int]) -> bool:
+    return any(row[index].strip() for index in columns if index < len(row))
 
 
 def _is_value(cell: str) -> bool:
@@ -76,7 +77,7 @@ def _score(row: Row) -> int:
 def _with_units(header: Row, below: Row) -> Row | None:
     if any(map(is_number, below[: len(header)])) or not any(map(unit_named, below)):
         return None
-    units = [cell.strip(" ()[]") for cell in below] + [""] * len(header)
+    units = [cell.strip(" ()[]-") for cell in below] + [""] * len(header)
     return [
         f"{name} [{unit}]" if unit and read_header(name).unit is None else name
         for name, unit in zip(header, units, strict=False)
@@ -117,16 +118,27 @@ def _layout(table: Table, index: int, score: int) -> Layout:
     if score and table.separator == "," and width > len(header):
         _refuse_split_decimals(data[0], header)
     width = min(max(width, len(header)), _MAX_COLUMNS)
-    indent = next((i for i, cell in enumerate(header) if cell.strip()), 0)
-    if sum(not is_outdented(row, indent) for row in data) <= len(data) / 2:
-        indent = 0
+    headers = [cell.strip() for cell in (header + [""] * width)[:width]]
+    summary_columns = _summary_columns(headers, head[max(index - 2, 0) : index], data)
     sample = [
         (row + [""] * width)[:width]
         for row in data
-        if not is_outdented(row, indent) and filled_width(row) <= width
+        if not fills_any(row, summary_columns) and filled_width(row) <= width
     ]
-    headers = [cell.strip() for cell in (header + [""] * width)[:width]]
-    return Layout(table, headers, start, score, sample, indent)
+    return Layout(table, headers, start, score, sample, summary_columns)
+
+
+def _summary_columns(headers: list[str], above: list[Row], data: list[Row]) -> list[int]:
+    """A nested table indents its records, so these columns come first unless they were moved."""
+
+    def seldom_filled(columns: list[int]) -> bool:
+        return sum(fills_any(row, columns) for row in data) < len(data) / 2
+
+    columns = list(range(next((i for i, name in enumerate(headers) if name), 0)))
+    # Without the summaries' own headers, an unnamed column elsewhere may hold someone's remarks.
+    if any(_SUMMARY_HEADER.fullmatch(read_header(cell).key) for row in above for cell in row):
+        columns = [i for i, name in enumerate(headers) if not name and seldom_filled([i])]
+    return columns if seldom_filled(columns) else []
 
 
 def _usual_width(rows: list[Row]) -> int:

@@ -21,6 +21,8 @@ from chargedeck.exchange.importing.values import describe, parsers_for
 PREVIEW_ROWS = 20_000
 # Past these, a column that names no unit is more likely in mV, mA or °F than in ours.
 _LARGEST_UNLABELLED = {"voltage": 1000, "current": 100, "temperature": 100}
+# A cell that is run flat spends most of its log under 1000 mV, so a voltage is judged near its top.
+_JUDGED_QUANTILE = {"voltage": 0.95, "current": 0.5, "temperature": 0.5}
 _REAL_TEMPERATURES_C = (-100, 1500)
 
 
@@ -119,11 +121,14 @@ def _report_rows(log: Log, reader: RowReader) -> None:
 def _check_assumed_units(log: Log) -> None:
     assumed = [found for found in log.found if found.unit_assumed]
     for found in assumed:
+        measure = dimension(found.quantity) or ""
         sizes = np.abs(np.nan_to_num(log.columns[found.quantity]))
-        usual = float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
-        if usual > _LARGEST_UNLABELLED.get(dimension(found.quantity) or "", np.inf):
+        if measure not in _LARGEST_UNLABELLED or not sizes.any():
+            continue
+        size = np.quantile(sizes[sizes > 0], _JUDGED_QUANTILE[measure], method="nearest")
+        if size > _LARGEST_UNLABELLED[measure]:
             raise InvalidInputError(
-                f"{describe(found)} names no unit, and {usual:g} is a lot for {found.unit}; "
+                f"{describe(found)} names no unit, and {size:g} is a lot for {found.unit}; "
                 "give its unit"
             )
     if assumed:

@@ -9,7 +9,7 @@ import numpy as np
 
 from chargedeck.battery.columns import Array, Columns
 from chargedeck.errors import TooLargeError
-from chargedeck.exchange.importing.layout import Layout, filled_width, is_outdented
+from chargedeck.exchange.importing.layout import Layout, filled_width, fills_any
 from chargedeck.exchange.importing.log import FoundColumn
 from chargedeck.exchange.importing.numbers import is_nothing
 from chargedeck.exchange.importing.tables import Row
@@ -73,7 +73,7 @@ class RowReader:
         return columns, columns.pop("line")
 
     def _data_rows(self, layout: Layout) -> Iterator[tuple[int, Row]]:
-        table, width, indent = layout.table, len(layout.headers), layout.indent
+        table, width, summary_columns = layout.table, len(layout.headers), layout.summary_columns
         # A line that stops before the readings was cut off, unless most lines do.
         readings = [f.column for f in self.parsers if f.quantity in _READINGS]
         usual = median([len(row) for row in table.head[layout.start :] if filled_width(row)] or [0])
@@ -83,7 +83,7 @@ class RowReader:
             filled = filled_width(row)
             if not filled:
                 continue
-            if indent and is_outdented(row, indent):
+            if summary_columns and fills_any(row, summary_columns):
                 self.summaries += 1
             elif filled > width or len(row) < shortest:
                 self.skipped.add([line])
