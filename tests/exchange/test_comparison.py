@@ -16,6 +16,15 @@ def test_the_table_says_how_each_differs_from_the_first(url, store):
     assert "discharged_ah" not in table
 
 
+@pytest.mark.parametrize("current_a", [1.0, -1.0])
+def test_a_rest_before_the_current_does_not_count_in_the_time_to_80_percent(current_a, url, store):
+    rested = charge(960, current_a)
+    rested["current_a"][:360] = 0.002 * current_a
+    ids = [store_session(store, charge(600, current_a)), store_session(store, rested)]
+    table = {row.key: row for row in compare_sessions(url, ids, 100).table}
+    assert table["time_to_80_percent_s"].values == pytest.approx([4800, 4800], abs=10)
+
+
 def test_thinning_keeps_a_spike_and_the_gap_and_starts_from_zero(url, store):
     columns = charge(5000)
     columns["time_s"] += 1e6

@@ -14,6 +14,8 @@ from chargedeck.storage.store import Store, open_store
 
 Values = list[float | None]
 _READINGS = ("voltage_v", "current_a", "temperature_c", "soc_percent")
+# Under this share of the highest current, a reading is a sensor's offset.
+_RESTING_SHARE = 0.02
 
 
 class Curves(BaseModel):
@@ -179,13 +181,22 @@ def _derived_figures(columns: Columns, summary: Summary) -> dict[str, float]:
     net_ah, temperatures = columns["net_ah"], columns["temperature_c"]
     # It means something only where the charge went mainly one way.
     if len(net_ah) and abs(net_ah[-1]) > 0.5 * (summary.charged_ah + summary.discharged_ah):
-        reached = np.argmax(net_ah / net_ah[-1] >= 0.8)
-        figures["time_to_80_percent_s"] = float(columns["elapsed_s"][reached])
+        figures["time_to_80_percent_s"] = _time_to_80_percent_s(columns)
     if summary.peak_temperature_c is not None:
         trusted = columns["flags"].astype(np.int64) & Flag.SUSPECT_TEMPERATURE == 0
         first_c = temperatures[trusted & ~np.isnan(temperatures)][0]
         figures["temperature_rise_c"] = summary.peak_temperature_c - float(first_c)
     return figures
+
+
+def _time_to_80_percent_s(columns: Columns) -> float:
+    """From when the current began: a rest before it says nothing about the charger."""
+    share = columns["net_ah"] / columns["net_ah"][-1]
+    reached = int(np.argmax(share >= 0.8))
+    forward_a = np.nan_to_num(columns["current_a"][: reached + 1]) * np.sign(columns["net_ah"][-1])
+    # A row's current counts for the interval before it.
+    began = max(int(np.argmax(forward_a > _RESTING_SHARE * forward_a.max())) - 1, 0)
+    return float(columns["elapsed_s"][reached] - columns["elapsed_s"][began])
 
 
 def _thinned(columns: Columns, max_points: int) -> Curves:
