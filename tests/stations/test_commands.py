@@ -9,6 +9,7 @@ from chargedeck_bridge import wire
 from chargedeck_bridge.limits import is_live
 from chargedeck_bridge.model import ALL_OFF, Capabilities, Latch
 from tests.support.scripted_bridge import BATTERY, CHARGER, ScriptedBridge, station_info
+from tests.support.waiting import wait_for
 
 CC_CV = {"program": {"kind": "cc-cv"}}
 
@@ -86,6 +87,23 @@ def test_an_unconfirmed_stop_says_so_until_the_device_reads_off(server, charging
     assert [alarm["code"] for alarm in answer.json()["alarms"]] == ["off-unconfirmed"]
     charging.obey(charging.next_command())
     assert server.call("GET", f"/stations/{station_id}")["alarms"] == []
+
+
+@pytest.mark.parametrize("by", ["person", "guard"])
+def test_an_off_that_stays_in_doubt_is_one_event(server, charging, ask, station_id, by):
+    def told():
+        events = server.call("GET", f"/stations/{station_id}/events")[::-1]
+        return [(each["code"], each["severity"]) for each in events if each["code"][:4] == "off-"]
+
+    latch = Latch(id=3, code="limit", message="cell 1 reads 4.3 V") if by == "guard" else None
+    if by == "person":
+        assert ask("POST", "stop").result().status_code == 202
+    charging.store([charging.sample(latch=latch)])
+    wait_for(told, "the alarm's event")
+    charging.outputs = ALL_OFF
+    charging.store([charging.sample(latch=latch and replace(latch, off_confirmed=True))])
+    wait_for(lambda: len(told()) > 1, "the all-clear")
+    assert told() == [("off-unconfirmed", "fault"), ("off-confirmed", "info")]
 
 
 def test_nothing_is_replayed_to_a_new_connection(server, charging, ask, station_id):

@@ -93,6 +93,17 @@ def test_a_bug_on_one_station_switches_it_off_and_costs_the_other_nothing(store,
     assert sum(each.sample_count for each in sessions if each.station_id == "b") == count
 
 
+def test_a_bug_on_a_watched_station_is_one_event(store):
+    async def scenario():
+        async with rigged(store) as (rig, station):
+            station.recorder.add_sample = broken
+            for _ in range(3):
+                await rig.feed()
+
+    asyncio.run(scenario())
+    assert [each.code for each in store.events.search(station_id="a")].count("internal-error") == 1
+
+
 def test_a_replica_unsure_of_its_claim_confirms_nothing_but_still_switches_off(store):
     async def scenario():
         async with rigged(store) as (rig, station):

@@ -28,13 +28,8 @@ async def _start(hub: Hub, store: Store, plan: StationPlan, began: float) -> Non
         await hub.execute(plan.id, commands.Stop(actor=ACTOR))
     battery_id = await asyncio.to_thread(_battery_for, store, plan)
     # The simulated pack begins anew, so an earlier run's estimate must go.
-    for command in (
-        commands.PutBattery(None, actor=ACTOR),
-        commands.PutBattery(battery_id, actor=ACTOR),
-        commands.ChangeSettings(dict(plan.settings), actor=ACTOR) if plan.settings else None,
-    ):
-        if command is not None:
-            await hub.execute(plan.id, command)
+    await hub.execute(plan.id, commands.PutBattery(None, actor=ACTOR))
+    await hub.execute(plan.id, commands.PutBattery(battery_id, actor=ACTOR))
     await _until_reading(hub, plan)
     await hub.execute(plan.id, commands.Start(dict(plan.program), actor=ACTOR))
     await asyncio.to_thread(_forget_the_wait, store, plan.id, began)

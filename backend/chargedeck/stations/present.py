@@ -10,7 +10,7 @@ from chargedeck.battery.estimators.time_to_full import time_to_full_s
 from chargedeck.stations.activity import activity_of
 from chargedeck.stations.recording import Progress
 from chargedeck.stations.rows import highest, transfer_of
-from chargedeck.stations.station import INTERNAL_ERROR, Station
+from chargedeck.stations.station import INTERNAL_ERROR, OFF_UNCONFIRMED, Station
 from chargedeck.stations.views import (
     Activity,
     LastReading,
@@ -155,9 +155,8 @@ def _alarms(station: Station) -> list[StationAlarm]:
         if not (is_latch and any(alarm.severity == "fault" for alarm in own)):
             fields = {"source": source, "code": code, "message": message, "time": since}
             alarms.append(StationAlarm.model_validate(fields | {"severity": "warning"}))
-    if station.off_unconfirmed or (latch is not None and not latch.off_confirmed):
-        message = "No device has confirmed that it is off. Check the charger yourself."
-        alarms.append(_server_alarm("off-unconfirmed", message))
+    if station.is_off_in_doubt:
+        alarms.append(_server_alarm("off-unconfirmed", OFF_UNCONFIRMED))
     if station.has_failed:
         alarms.append(_server_alarm("internal-error", INTERNAL_ERROR))
     return alarms

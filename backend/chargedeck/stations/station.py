@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 NO_ESTIMATE = PackEstimate()
 INTERNAL_ERROR = "The server failed on a sample and switched off; its log has the cause"
+OFF_UNCONFIRMED = "No device has confirmed that it is off. Check the charger yourself."
 _FAILURE_SHOWN_S = 600.0
 _SESSION_STATES = {"running": "running", "paused": "paused", "fault": "paused"}
 
@@ -74,6 +75,9 @@ class Station:
         self.halts = 0
         # Stop was asked for, and no sample has shown the outputs off since.
         self.off_unconfirmed = saved.off_unconfirmed
+        # Since when an off has been in doubt, and whether an event has said so.
+        self.off_doubted_at: float | None = None
+        self.off_doubt_reported = False
         # A BMS's own switches, while a person waits for them.
         self.switches: Outputs | None = None
         # The fencing token of this process's claim, and until when the claim surely holds.
@@ -99,6 +103,12 @@ class Station:
     @property
     def has_failed(self) -> bool:
         return time.monotonic() < self._failed_at + _FAILURE_SHOWN_S
+
+    @property
+    def is_off_in_doubt(self) -> bool:
+        """A person or the bridge's guard switched off, and no device has confirmed it."""
+        latch = self.condition.sample.latch if self.condition.sample else None
+        return self.off_unconfirmed or (latch is not None and not latch.off_confirmed)
 
     def require_idle(self, doing: str) -> None:
         if self.state != "idle":
@@ -200,11 +210,11 @@ class Station:
 
     def fail(self) -> None:
         """After a bug: switch off, and start the estimator and the supervisor afresh."""
-        if not self.has_failed:
+        if is_news := not self.has_failed:
             log.exception("station %s: a sample could not be processed", self.id)
         self._failed_at = time.monotonic()
         self.director.direct(ALL_OFF)
-        if self.recorder.current is not None and self.recorder.current.is_program:
+        if is_news or (self.recorder.current is not None and self.recorder.current.is_program):
             self.report("alarm", "internal-error", INTERNAL_ERROR, "fault")
         self.rebuild(keep_state=False)
 
