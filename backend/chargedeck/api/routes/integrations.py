@@ -21,7 +21,7 @@ from chargedeck.integrations.mqtt.link import MqttLink
 from chargedeck.integrations.mqtt.settings import MqttSettings
 from chargedeck.integrations.notifications import courier, messages
 from chargedeck.integrations.notifications.destinations import Destination
-from chargedeck.integrations.notifications.notifier import Mailbox
+from chargedeck.integrations.notifications.mailbox import Mailbox
 from chargedeck.storage.records import Json
 
 router = APIRouter(prefix="/integrations", tags=["integrations"])
