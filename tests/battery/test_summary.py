@@ -1,5 +1,4 @@
-import json
-
+import msgspec
 import numpy as np
 import pytest
 
@@ -38,7 +37,7 @@ def test_a_charge_and_a_discharge():
 
 
 def test_a_restart_and_columns_give_the_same_result():
-    restored = RunningSummary.restore(json.loads(json.dumps(summary_of(CYCLE[:2]).snapshot())))
+    restored = msgspec.json.decode(msgspec.json.encode(summary_of(CYCLE[:2])), type=RunningSummary)
     restored.add(*CYCLE[2])
     names = ("time_s", "voltage_v", "current_a", "temperature_c", "cell_1_v", "cell_2_v")
     names += ("soc_percent", "phase", "step")

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
 from itertools import repeat
-from typing import Any, Self
+from typing import Any
 
 import msgspec
 from pydantic import BaseModel
@@ -35,13 +36,12 @@ class StepSummary(BaseModel):
     net_ah: float
 
 
-class Summary(BaseModel):
-    """What `RunningSummary.result` gives. Suspect values and gaps count for nothing."""
+@dataclass
+class _Figures:
+    """What a finished summary takes over from a running one."""
 
-    version: int = 1
     start_s: float | None = None
     end_s: float | None = None
-    duration_s: float = 0.0
     gap_s: float = 0.0
     charged_ah: float = 0.0
     discharged_ah: float = 0.0
@@ -55,6 +55,13 @@ class Summary(BaseModel):
     end_spread_v: float | None = None
     peak_current_a: float | None = None
     peak_temperature_c: float | None = None
+
+
+class Summary(BaseModel, _Figures):
+    """What `RunningSummary.result` gives. Suspect values and gaps count for nothing."""
+
+    version: int = 1
+    duration_s: float = 0.0
     steps: list[StepSummary] = []
 
 
@@ -66,25 +73,11 @@ class _Step(msgspec.Struct, array_like=True):
     net_ah: float = 0.0
 
 
-class RunningSummary(msgspec.Struct):
+@dataclass
+class RunningSummary(_Figures):
     """A row's current applies to the interval that ends at that row."""
 
-    start_s: float | None = None
-    end_s: float | None = None
-    gap_s: float = 0.0
-    charged_ah: float = 0.0
-    discharged_ah: float = 0.0
-    charged_wh: float = 0.0
-    discharged_wh: float = 0.0
-    start_voltage_v: float | None = None
-    end_voltage_v: float | None = None
-    start_soc_percent: float | None = None
-    end_soc_percent: float | None = None
-    start_spread_v: float | None = None
-    end_spread_v: float | None = None
-    peak_current_a: float | None = None
-    peak_temperature_c: float | None = None
-    steps: dict[str, _Step] = {}
+    steps: dict[str, _Step] = field(default_factory=dict)
     _counted_to_s: float = 0.0
     _rows_without_current: int = 0
 
@@ -182,17 +175,9 @@ class RunningSummary(msgspec.Struct):
             net_ah.append(self.charged_ah - self.discharged_ah)
         return net_ah
 
-    def snapshot(self) -> dict[str, Any]:
-        state: dict[str, Any] = msgspec.to_builtins(self)
-        return state
-
-    @classmethod
-    def restore(cls, snapshot: dict[str, Any]) -> Self:
-        return msgspec.convert(snapshot, cls)
-
     def result(self) -> dict[str, Any]:
         """The fields of `Summary`, ready for JSON."""
-        figures = {name: getattr(self, name) for name in _PLAIN_FIGURES}
+        figures = {figure.name: getattr(self, figure.name) for figure in fields(_Figures)}
         steps = [
             msgspec.structs.asdict(entry)
             | {"phase": None if entry.phase is None else Phase(entry.phase).label}
@@ -200,11 +185,6 @@ class RunningSummary(msgspec.Struct):
         ]
         duration_s = (self.end_s or 0.0) - (self.start_s or 0.0)
         return figures | {"version": 1, "duration_s": duration_s, "steps": steps}
-
-
-_PLAIN_FIGURES = [
-    name for name in Summary.model_fields if name not in ("version", "duration_s", "steps")
-]
 
 
 def summarize(chunks: Iterable[Columns]) -> dict[str, Any]:
