@@ -1,5 +1,6 @@
 """Profiles, fits, health and estimating again, through a real server."""
 
+import numpy as np
 import pytest
 
 from chargedeck.battery.cells.library import make_pack
@@ -29,9 +30,9 @@ def store(server):
         yield opened
 
 
-def store_log(store, log, **facts):
+def store_log(store, log, columns=None, **facts):
     with store.samples.stage() as staged:
-        staged.append(log.columns() | {"soc_percent": log.true_percent})
+        staged.append(log.columns() | {"soc_percent": log.true_percent} | (columns or {}))
         usual = {"kind": "capacity-test", "state": "finished", "started_at": 1.7e9}
         return store.sessions.create(NewSession(**usual | facts), staged).id
 
@@ -131,3 +132,17 @@ def test_a_session_is_estimated_again_beside_its_own_estimate(server, store):
 
     job = server.call("POST", f"/sessions/{session}/estimates", json={"series": 4})
     assert "3 cells and the battery 4" in finish(server, f"/jobs/{job['id']}")["error"]
+
+
+@pytest.mark.parametrize(("bled_cells", "warnings"), [(0b000, 0), (0b010, 1)])
+def test_an_estimate_says_when_it_missed_balancing_currents(server, store, bled_cells, warnings):
+    log = Recorder(PACK, 0.9).rest(300)
+    balancing = np.zeros_like(log.true_percent)
+    balancing[10:20] = bled_cells
+    battery = store.batteries.create(**BATTERY).id
+    session = store_log(store, log, {"balancing_cells": balancing}, battery_id=battery)
+    job = server.call("POST", f"/sessions/{session}/estimates", json={})
+    said = finish(server, f"/jobs/{job['id']}")["result"]["warnings"]
+    assert ["balancing currents" in warning for warning in said] == [True] * warnings
+    [series] = server.call("GET", f"/sessions/{session}")["series"]
+    assert series["details"]["warnings"] == said

@@ -78,6 +78,11 @@ class Flag(IntFlag):
     AFTER_GAP = 16
 
 
+_SUSPECT_FLAGS = {
+    "voltage_v": Flag.SUSPECT_VOLTAGE,
+    "current_a": Flag.SUSPECT_CURRENT,
+    "temperature_c": Flag.SUSPECT_TEMPERATURE,
+}
 _CELL_VOLTAGE = re.compile(r"cell_(\d+)_v")
 
 
@@ -85,3 +90,16 @@ def cell_voltage_names(names: Iterable[str]) -> list[str]:
     """The cell voltage columns among `names`, in the cells' order."""
     numbers = sorted(int(match[1]) for name in names if (match := _CELL_VOLTAGE.fullmatch(name)))
     return [f"cell_{number}_v" for number in numbers]
+
+
+def flagged(columns: Columns, flag: Flag) -> NDArray[np.bool_]:
+    """Which rows carry `flag`."""
+    flags = np.nan_to_num(columns.get("flags", np.zeros(len(columns["time_s"]))))
+    return np.asarray(flags.astype(np.int64) & flag != 0)
+
+
+def trusted(columns: Columns, name: str) -> Array:
+    """The voltage, current, temperature or a cell's voltage; NaN where missing or suspect."""
+    suspect = flagged(columns, _SUSPECT_FLAGS.get(name, Flag.SUSPECT_CELLS))
+    values = columns.get(name, np.nan)
+    return np.where(np.isfinite(values) & ~suspect, values, np.nan)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chargedeck.battery.columns import Array, Columns, Flag, cell_voltage_names
+from chargedeck.battery.columns import Array, Columns, Flag, cell_voltage_names, flagged, trusted
 
 
 @dataclass(frozen=True)
@@ -31,23 +31,17 @@ class Trace:
 def trace_of(columns: Columns) -> Trace:
     """Keeps the rows that have a time, a voltage and a current, none of them suspect."""
     time_s = columns["time_s"]
-    absent = np.full(len(time_s), np.nan)
-    flags = np.nan_to_num(columns.get("flags", absent)).astype(np.int64)
-
-    def trusted(name: str, suspect: Flag) -> Array:
-        return np.where(flags & suspect, np.nan, columns.get(name, absent))
-
-    cells_v = np.array([trusted(name, Flag.SUSPECT_CELLS) for name in cell_voltage_names(columns)])
+    cells_v = np.array([trusted(columns, name) for name in cell_voltage_names(columns)])
     cells_v = cells_v.reshape(len(cells_v), len(time_s)).T
-    voltage_v = trusted("voltage_v", Flag.SUSPECT_VOLTAGE)
+    voltage_v = trusted(columns, "voltage_v")
     if cells_v.size:
         # The cells' own sum is free of the drop in the leads.
         voltage_v = np.where(np.isfinite(cells_v).all(axis=1), cells_v.sum(axis=1), voltage_v)
-    current_a = trusted("current_a", Flag.SUSPECT_CURRENT)
-    temperature_c = trusted("temperature_c", Flag.SUSPECT_TEMPERATURE)
+    current_a = trusted(columns, "current_a")
+    temperature_c = trusted(columns, "temperature_c")
     kept = np.isfinite(time_s) & np.isfinite(voltage_v) & np.isfinite(current_a)
 
-    after_gap = np.diff(np.cumsum(flags & Flag.AFTER_GAP != 0)[kept], prepend=0) > 0
+    after_gap = np.diff(np.cumsum(flagged(columns, Flag.AFTER_GAP))[kept], prepend=0) > 0
     time_s, current_a, temperature_c = time_s[kept], current_a[kept], temperature_c[kept]
     steps_s = np.maximum(np.diff(time_s, prepend=time_s[:1]), 0.0)
     read = np.isfinite(temperature_c)

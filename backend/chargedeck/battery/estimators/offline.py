@@ -2,40 +2,45 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import repeat
-from math import nan
+from math import isnan, nan
 
 import numpy as np
 
 from chargedeck.battery.cells.pack import PackSpec
-from chargedeck.battery.columns import Array, Columns, Flag, cell_voltage_names
+from chargedeck.battery.columns import Columns, Flag, cell_voltage_names, flagged, trusted
 from chargedeck.battery.estimators.pack import PackEstimator, correct_many
 from chargedeck.battery.estimators.types import Measurement
 from chargedeck.errors import InvalidInputError
 
+BALANCING_NAMES = ("balancing_cells", "balance_source", "balance_sink")
+BALANCING_WARNING = (
+    "Cells were balanced in this recording, and balancing currents are not recorded. This estimate "
+    "does not count them, so it may be further off than it states, most of all for those cells."
+)
+
 
 def measurements(columns: Columns) -> Iterator[Measurement]:
     """The rows as the live loop would have passed them: nothing missing or suspect."""
-    count = len(columns["time_s"])
-    flags = np.nan_to_num(columns.get("flags", np.zeros(count))).astype(np.int64)
 
-    def trusted(values: Array, suspect: Flag) -> list[float | None]:
-        known = np.isfinite(values) & (flags & suspect == 0)
-        return [v if ok else None for v, ok in zip(values.tolist(), known.tolist(), strict=True)]
+    def column(name: str) -> list[float | None]:
+        return [None if isnan(value) else value for value in trusted(columns, name).tolist()]
 
-    def column(name: str, suspect: Flag) -> list[float | None]:
-        return trusted(columns[name], suspect) if name in columns else [None] * count
-
-    cells = [column(name, Flag.SUSPECT_CELLS) for name in cell_voltage_names(columns)]
+    cells = [column(name) for name in cell_voltage_names(columns)]
     return map(
         Measurement,
         columns["time_s"].tolist(),
-        column("current_a", Flag.SUSPECT_CURRENT),
-        column("voltage_v", Flag.SUSPECT_VOLTAGE),
+        column("current_a"),
+        column("voltage_v"),
         zip(*cells, strict=True) if cells else repeat(None),
-        column("temperature_c", Flag.SUSPECT_TEMPERATURE),
+        column("temperature_c"),
         repeat(None),
-        (flags & Flag.AFTER_GAP != 0).tolist(),
+        flagged(columns, Flag.AFTER_GAP).tolist(),
     )
+
+
+def shows_balancing(columns: Columns) -> bool:
+    """Whether a balancer was at work. If so, an estimate of the log needs BALANCING_WARNING."""
+    return any((columns[name] > 0).any() for name in BALANCING_NAMES if name in columns)
 
 
 class _Run:

@@ -7,7 +7,13 @@ import numpy as np
 
 from chargedeck.battery.cells.library import make_pack
 from chargedeck.battery.cells.pack import PackSpec
-from chargedeck.battery.estimators.offline import check_log_suits, estimate_columns
+from chargedeck.battery.estimators.offline import (
+    BALANCING_NAMES,
+    BALANCING_WARNING,
+    check_log_suits,
+    estimate_columns,
+    shows_balancing,
+)
 from chargedeck.battery.estimators.pack import PackEstimator
 from chargedeck.battery.trace import trace_names
 from chargedeck.errors import InvalidInputError
@@ -63,16 +69,19 @@ def estimate_again(
     estimator = PackEstimator(pack, order.estimator, (), order.initial_soc_percent)
     with open_store(database_url) as store, store.samples.stage() as staged:
         total = store.sessions.get(session_id).sample_count
-        names = trace_names(store.samples.names(session_id))
+        stored = store.samples.names(session_id)
+        names = trace_names(stored) + [name for name in BALANCING_NAMES if name in stored]
         if not total:
             raise InvalidInputError("the session has no samples")
         check_log_suits(store.samples.thinned(session_id, _CHECKED_POINTS, names).columns, pack)
-        last_percent = np.nan
+        last_percent, was_balanced = np.nan, False
         for chunk in store.samples.chunks(session_id, names):
             estimates = estimate_columns(estimator, chunk)
             staged.append(estimates)
             last_percent = estimates["soc_percent"][-1]
+            was_balanced |= shows_balancing(chunk)
             progress(min(staged.row_count / total, 1.0), "Estimating")
+        warnings = [BALANCING_WARNING] if was_balanced else []
         details = {
             "estimator": order.estimator,
             "cell": pack.profile.id,
@@ -81,8 +90,15 @@ def estimate_again(
             "capacity_ah": pack.capacity_ah / pack.parallel,
             "initial_soc_percent": order.initial_soc_percent,
             "by": order.actor,
+            "warnings": warnings,
         }
         rows = staged.row_count
         store.samples.attach(session_id, order.name, staged, details=details)
     final = None if np.isnan(last_percent) else float(last_percent)
-    return {"session_id": session_id, "series": order.name, "rows": rows, "soc_percent": final}
+    return {
+        "session_id": session_id,
+        "series": order.name,
+        "rows": rows,
+        "soc_percent": final,
+        "warnings": warnings,
+    }
