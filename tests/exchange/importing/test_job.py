@@ -1,6 +1,7 @@
 import pytest
 
 from chargedeck.battery.cells.library import make_pack
+from chargedeck.battery.estimators.offline import BALANCING_WARNING
 from chargedeck.errors import InvalidInputError
 from chargedeck.exchange.exporting.export import export_session
 from chargedeck.exchange.exporting.source import ExportOptions
@@ -27,6 +28,13 @@ def test_an_import_is_summarised_and_estimated_with_progress(url, store, saved):
     assert len(fractions) >= 4
     assert fractions == sorted(fractions)
     assert fractions[-1] == 1
+
+
+@pytest.mark.parametrize("balancing_cells", [0, 1])
+def test_an_estimate_says_that_it_leaves_out_balancing(balancing_cells, url, saved):
+    log = f"time_s,voltage_v,current_a,balancing_cells\n0,3.7,1,0\n1,3.7,1,{balancing_cells}\n"
+    result = run(url, saved(log), pack=make_pack("generic-li-ion", capacity_ah=3))
+    assert (BALANCING_WARNING in result["warnings"]) == bool(balancing_cells)
 
 
 def test_a_battery_that_does_not_fit_the_log_is_refused(url, store, saved):

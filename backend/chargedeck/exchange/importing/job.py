@@ -11,7 +11,12 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from chargedeck.battery.cells.pack import PackSpec
-from chargedeck.battery.estimators.offline import check_log_suits, estimate_columns
+from chargedeck.battery.estimators.offline import (
+    BALANCING_WARNING,
+    check_log_suits,
+    estimate_columns,
+    shows_balancing,
+)
 from chargedeck.battery.estimators.pack import PackEstimator
 from chargedeck.battery.summary import RunningSummary
 from chargedeck.exchange.exporting.source import FORMAT_VERSION, memory_source
@@ -81,6 +86,8 @@ def import_log(
     if order.pack and "soc_percent" not in log.columns:
         check_log_suits(log.columns, order.pack)
         estimator = PackEstimator(order.pack)
+        if shows_balancing(log.columns):
+            log.warnings.append(BALANCING_WARNING)
     rows, summary = len(log.columns["time_s"]), RunningSummary()
     with open_store(database_url) as store, store.samples.stage() as staged:
         for chunk in memory_source(log.columns).chunks():
