@@ -72,6 +72,8 @@ def test_what_is_retained_stale_malformed_or_not_allowed_never_runs(
         (stop(action="explode"), "explode"),
         (stop(action="setpoints"), "current_a"),
         (stop(action="setpoints", current_a="1"), "current_a"),
+        (stop(action="start", program={"kind": "cccv"}), "'cc-cv'"),
+        (stop(action="start", program={"kind": "cc-cv", "curent_a": 1}), "curent_a"),
         (stop(actor="ada"), "actor"),
         ("STOP", "looks like"),
         (b'{"action": "stop", "time": 1, "id": "\xff"}', "looks like"),

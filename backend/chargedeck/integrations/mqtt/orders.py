@@ -8,7 +8,9 @@ from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
+from pydantic import ValidationError
 
+from chargedeck.battery.control.programs import parse_program
 from chargedeck.errors import ChargedeckError, ConflictError, InvalidInputError, UnconfirmedError
 from chargedeck.stations import commands
 from chargedeck.stations.hub import Hub
@@ -84,9 +86,19 @@ def _require_fresh(order: _Order, retained: bool) -> None:
         )
 
 
+def _require_valid(program: dict[str, Any]) -> None:
+    try:
+        parse_program(program)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, ("program", *fault["loc"])))
+        raise InvalidInputError(f"{place}: {fault['msg'].removeprefix('Value error, ')}") from None
+
+
 def _command(order: _Order) -> commands.Command:
     match order:
         case _Start():
+            _require_valid(order.program)
             return commands.Start(order.program, order.acknowledgements, order.name, actor=ACTOR)
         case _Setpoints(current_a=None, voltage_v=None):
             raise InvalidInputError("give current_a, voltage_v or both")

@@ -14,8 +14,6 @@ from chargedeck.stations.roster import Roster
 from chargedeck.stations.station import Station
 from chargedeck.stations.views import StationEvent
 
-__all__ = ["Mailbox", "Notifier"]
-
 log = logging.getLogger(__name__)
 
 # A loose cable must not ring a phone all night. Faults are never held back.
