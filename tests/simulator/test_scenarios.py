@@ -6,7 +6,6 @@ import pytest
 from msgspec.structs import replace
 
 from chargedeck.battery.control.programs import parse_program
-from chargedeck.battery.control.settings import ControlSettings
 from chargedeck.battery.control.supervisor import Supervisor
 from chargedeck.battery.estimators.pack import PackEstimator
 from chargedeck.battery.estimators.types import Measurement
@@ -65,7 +64,7 @@ def measured(bench):
 def run_to_its_end(plan):
     pack = plan.pack
     bench = Bench(plan.plant(pack), speed=0, temperature_count=plan.temperature_count)
-    supervisor = Supervisor(pack, described(plan, bench), ControlSettings(**plan.settings))
+    supervisor = Supervisor(pack, described(plan, bench))
     estimator, guard, run = PackEstimator(pack), Guard(plan.limits, 10, lambda: 0.0), Run(bench)
     decision = supervisor.start(parse_program(plan.program), measured(bench))
     while decision.state == "running" and bench.plant.time_s < 24 * 3600:

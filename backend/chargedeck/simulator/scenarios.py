@@ -31,9 +31,8 @@ class StationPlan:
     battery: BatteryHint
     plant: Callable[[PackSpec], Plant]
     boards: Mapping[str, Mapping[str, Any]] = field(default_factory=lambda: {"chargedeck": {}})
-    # The body of a request to start a session, and of one to change the station's settings.
+    # The body of a request to start a session.
     program: Mapping[str, Any]
-    settings: Mapping[str, Any] = field(default_factory=dict)
     max_current_a: float
     temperature_count: int = 2
 
