@@ -1,5 +1,6 @@
-"""Builds each example for an Arduino UNO, as the IDE would."""
+"""Builds each example, and the manual's sketch, for an Arduino UNO, as the IDE would."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -23,6 +24,11 @@ CPP = ["-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics"]
 # An UNO's flash less its bootloader, and half its RAM: the rest is for the stack and the user.
 FLASH_BYTES = 32256
 STATIC_RAM_BYTES = 1024
+MANUAL = (FIRMWARE.parents[1] / "docs" / "firmware.md").read_text(encoding="utf-8")
+SKETCHES = {
+    **{path.stem: path.read_text("utf-8") for path in sorted(FIRMWARE.glob("examples/*/*.ino"))},
+    "manual": re.search(r"```cpp\n(.*?)```", MANUAL, re.DOTALL)[1],
+}
 
 
 def avr_gcc(directory, *arguments):
@@ -41,9 +47,10 @@ def objects(tmp_path_factory):
     return sorted(directory.glob("*.o"))
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in (FIRMWARE / "examples").iterdir()))
+@pytest.mark.parametrize("name", SKETCHES)
 def test_the_example_builds_and_fits_with_no_heap(name, objects, tmp_path):
-    sketch = FIRMWARE / "examples" / name / f"{name}.ino"
+    sketch = tmp_path / "sketch.ino"
+    sketch.write_text(SKETCHES[name], encoding="utf-8")
     as_sketch = ["-Wall", "-Wextra", "-Werror", "-include", "Arduino.h", "-x", "c++"]
     avr_gcc(tmp_path, *CPP, *as_sketch, "-c", sketch, "-o", "sketch.o")
     avr_gcc(tmp_path, "-Wl,--gc-sections", "sketch.o", *objects, "-lm", "-o", "sketch.elf")
