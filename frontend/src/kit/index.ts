@@ -13,4 +13,7 @@ export * from "./jobs";
 export * from "./layout";
 export * from "./loading";
 export * from "./login";
+export * from "./paging";
+export * from "./polling";
 export * from "./Table";
+export * from "./Warnings";
