@@ -1,4 +1,4 @@
-"""Gain, offset and sign of a device's channels."""
+"""Gain, offset and sign of a device's channels, and the probes that are not on its cells."""
 
 import re
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ CHANNEL = re.compile(
     r"voltage_v|current_a|cell_voltages_v|temperatures_c|cell_[1-9]\d?_v|temperature_[1-9]\d?_c"
 )
 CHANNEL_HELP = "voltage_v, current_a, cell_voltages_v, cell_1_v, temperatures_c, temperature_1_c"
+NO_SUCH_PROBE = "ignore_temperatures names a missing probe warning"
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,21 @@ class Calibration:
     gain: Mapping[str, float] = field(default_factory=dict)
     offset: Mapping[str, float] = field(default_factory=dict)
     invert_current: bool = False
+    # Probes, numbered as the device sends them, as they are for `gain` and `offset`.
+    ignore_temperatures: frozenset[int] = frozenset()
 
     def apply(self, reading: Reading) -> Reading:
+        reading = self._calibrated(reading)
+        probes, ignored = reading.temperatures_c, self.ignore_temperatures
+        if not (probes and ignored):
+            return reading
+        if max(ignored) > len(probes):
+            # The numbers were meant for another board, so any of them may be a cell's.
+            return replace(reading, alarms=(*reading.alarms, NO_SUCH_PROBE))
+        kept = tuple(value for number, value in enumerate(probes, 1) if number not in ignored)
+        return replace(reading, temperatures_c=kept)
+
+    def _calibrated(self, reading: Reading) -> Reading:
         if not (self.gain or self.offset or self.invert_current):
             return reading
         current_a = reading.current_a

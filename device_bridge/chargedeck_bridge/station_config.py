@@ -12,14 +12,14 @@ from chargedeck_bridge.drivers.base import Driver, Link
 from chargedeck_bridge.drivers.registry import load_driver
 from chargedeck_bridge.errors import ConfigError, PortError
 from chargedeck_bridge.merging import QUANTITIES
-from chargedeck_bridge.model import MAX_CELLS, BatteryHint, Limits
+from chargedeck_bridge.model import MAX_CELLS, MAX_TEMPERATURES, BatteryHint, Limits
 from chargedeck_bridge.recording import REPLAY_SCHEME
 from chargedeck_bridge.tables import Table
 from chargedeck_bridge.wire import STATION_ID_PATTERN
 
 _MAX_DEVICES = 8
 _STATION_KEYS = "id interval_s lease_s speed clock simulated limits battery sources device"
-_DEVICE_KEYS = "driver port baud name timeout_s invert_current gain offset"
+_DEVICE_KEYS = "driver port baud name timeout_s invert_current gain offset ignore_temperatures"
 _LIMIT_RANGES = {
     "max_voltage_v": (0.1, 1000),
     "max_current_a": (0.001, 2000),
@@ -189,6 +189,7 @@ def _device(table: Table, earlier: Mapping[str, DeviceConfig], base_dir: Path) -
             gain=_channels(table.table("gain"), 1e-6),
             offset=_channels(table.table("offset"), -1e6),
             invert_current=table.flag("invert_current"),
+            ignore_temperatures=_probe_numbers(table, "ignore_temperatures"),
         ),
     )
     try:
@@ -196,6 +197,15 @@ def _device(table: Table, earlier: Mapping[str, DeviceConfig], base_dir: Path) -
     except ConfigError as error:
         raise ConfigError(f"{table.where}{error}") from error
     return device
+
+
+def _probe_numbers(table: Table, key: str) -> frozenset[int]:
+    numbers = table.values.get(key, [])
+    if not isinstance(numbers, list) or not all(
+        type(number) is int and 1 <= number <= MAX_TEMPERATURES for number in numbers
+    ):
+        table.fail(key, f"must list probes from 1 to {MAX_TEMPERATURES}, such as [5, 6]")
+    return frozenset(numbers)
 
 
 def _channels(table: Table | None, lowest: float) -> dict[str, float]:

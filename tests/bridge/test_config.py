@@ -68,6 +68,8 @@ def test_a_file_is_read_with_paths_beside_it():
         ('"korad"', '"korad"\ngain = { volts = 1 }', "gain.volts is not a channel"),
         ('"korad"', '"korad"\ngain = { voltage_v = 0 }', "gain.voltage_v must be between"),
         ('"korad"', '"korad"\ninvert_current = "yes"', "invert_current must be true or false"),
+        ('"korad"', '"korad"\nignore_temperatures = 1', "ignore_temperatures must list probes"),
+        ('"korad"', '"korad"\nignore_temperatures = [0]', "ignore_temperatures must list probes"),
         ("port =", "# port =", "port is missing"),
         ("ws://127.0.0.1:8000", "127.0.0.1:8000", "server must look like"),
         ("ws://127.0.0.1:8000", "ws://me:s3cret@localhost", "server must look like"),
