@@ -81,6 +81,11 @@ def test_another_address_is_found(clock, name, address, named):
     assert (candidate.driver, candidate.options) == (name, {"address": address})
 
 
+def test_an_address_that_some_protocols_cannot_have_is_still_searched(clock):
+    finding = search(rig(clock, "seplos", address=0).wire, options={"address": 0})
+    assert (finding.candidate.driver, finding.address) == ("seplos", 0)
+
+
 @pytest.mark.parametrize("name", ["chargedeck", "lines"])
 def test_an_arduino_that_restarts_when_its_port_opens_is_found(clock, name):
     wire = rig(clock, name, **({"style": "json"} if name == "lines" else {})).wire

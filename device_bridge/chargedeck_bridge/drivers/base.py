@@ -37,6 +37,8 @@ class Driver(ABC):
     reads_unidentified: ClassVar[bool] = False
     # How long a healthy device of this kind may take to answer.
     default_timeout_s: ClassVar[float] = 0.5
+    # Its place on a shared port, which an `addressed` driver sets in `prepare`.
+    address: int | None = None
 
     def __init__(
         self, link: Link, options: Mapping[str, Any], timeout_s: float | None = None

@@ -99,19 +99,20 @@ class DalyDriver(Driver):
     name = "daly"
     option_names = frozenset({"address"})
     addressed = True
+    address: int
 
     def prepare(self) -> None:
-        self._address = self.whole_option("address", 1, 1, 32)
-        self._host = FIRST_HOST - 1 + self._address
+        self.address = self.whole_option("address", 1, 1, 32)
+        self._host = FIRST_HOST - 1 + self.address
         self._channel = Channel(self, gap_s=0.02)
         self._poller = Poller()
         # Cells and probes.
         self._counts: tuple[int, int] | None = None
 
     def identify(self) -> DeviceInfo:
-        host = FIRST_HOST - 1 + self._address
+        host = FIRST_HOST - 1 + self.address
         forms = [(host, COUNTS), (host, PACK)]
-        if self._address == 1:
+        if self.address == 1:
             forms += [(OTHER_HOST, COUNTS), (OTHER_HOST, PACK)]
         (self._host, command), data = first_answered(
             forms, lambda form: self._exchange(frame(*form), bytes)
@@ -166,7 +167,7 @@ class DalyDriver(Driver):
         return self._poller.ask(command, partial(self._exchange, request, decode))
 
     def _exchange(self, request: bytes, decode: Callable[[bytes], T | None]) -> T:
-        wanted = bytes([self._address, request[2]])
+        wanted = bytes([self.address, request[2]])
         return self._channel.ask(
             request,
             FRAMING,

@@ -9,7 +9,7 @@ from chargedeck_bridge.drivers.base import Link
 from chargedeck_bridge.drivers.channel import chunks
 from chargedeck_bridge.drivers.framing import printable
 from chargedeck_bridge.drivers.registry import load_driver
-from chargedeck_bridge.errors import DeviceError, NoReplyError, UnknownModelError
+from chargedeck_bridge.errors import ConfigError, DeviceError, NoReplyError, UnknownModelError
 from chargedeck_bridge.model import DeviceInfo, Reading
 
 # Most devices answer well within this. The slow ones get their own timeout in a later round.
@@ -55,6 +55,8 @@ class Finding:
     candidate: Candidate
     info: DeviceInfo | None
     reading: Reading
+    # Also where it is the driver's default, and so not among the candidate's options.
+    address: int | None
 
 
 class NothingFoundError(NoReplyError):
@@ -101,6 +103,10 @@ def detect(
                 refusal = refusal or error
             except DeviceError:
                 continue
+            except ConfigError:
+                # An address that one protocol cannot have may be another's.
+                if driver:
+                    raise
         if refusal:
             raise refusal
     raise NothingFoundError(tap.most_legible())
@@ -174,7 +180,7 @@ def _examine(tap: "_Tap", candidate: Candidate, named: bool) -> Finding:
     with suppress(NoReplyError):
         info = info or device.identify()
         reading = device.read()
-    return Finding(candidate, info, reading)
+    return Finding(candidate, info, reading, device.address)
 
 
 class _Tap:

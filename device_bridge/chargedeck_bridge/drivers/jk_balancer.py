@@ -61,10 +61,11 @@ class JkBalancerDriver(Driver):
     name = "jk-balancer"
     option_names = frozenset({"address"})
     addressed = True
+    address: int
     default_timeout_s = 1.0
 
     def prepare(self) -> None:
-        self._address = self.whole_option("address", 1, 0, 255)
+        self.address = self.whole_option("address", 1, 0, 255)
         self._channel = Channel(self)
 
     def identify(self) -> DeviceInfo:
@@ -88,7 +89,7 @@ class JkBalancerDriver(Driver):
             raise DeviceError("the JK balancer kept its switch as it was; check its alarms")
 
     def _ask(self, command: int, value: int = 0) -> bytes:
-        subject = bytes([self._address, command])
+        subject = bytes([self.address, command])
         return self._channel.ask(
             sealed(b"\x55\xaa" + subject + value.to_bytes(2)),
             FRAMING,

@@ -73,9 +73,9 @@ def registers_in(reply: bytes, first: int) -> Registers:
 class ModbusClient:
     """One slave's registers."""
 
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, driver: Driver, address: int) -> None:
         self._name = driver.name
-        self._address = driver.whole_option("address", 1, 1, 255)
+        self._address = address
         self._framing = Framing(bytes([self._address]), 260, cut_reply)
         # 3.5 characters at 9600 baud.
         self._channel = Channel(driver, gap_s=0.005)

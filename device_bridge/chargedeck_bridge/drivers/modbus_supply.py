@@ -55,7 +55,8 @@ class ModbusSupply(Supply[Rating]):
     addressed = True
 
     def prepare(self) -> None:
-        self.modbus = ModbusClient(self)
+        self.address = self.whole_option("address", 1, 1, 255)
+        self.modbus = ModbusClient(self, self.address)
         # Settings that are read once, at identification.
         self.settings: Registers = {}
 

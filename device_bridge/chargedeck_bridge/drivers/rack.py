@@ -140,6 +140,7 @@ class RackDriver(Driver):
     switchable: ClassVar[bool] = False
     option_names = frozenset({"address"})
     addressed = True
+    address: int
     default_timeout_s = 1.0
 
     @staticmethod

@@ -58,11 +58,12 @@ def decode(block: Block) -> Reading | None:
         alarms = ("monitor alarm warning",)
     if error := number("ERR"):
         alarms += (f"charger error {error:g}",)
+    probe_c = number("T")
     return Reading(
         voltage_v=number("V", 1000),
         current_a=number("I", 1000),
         soc_percent=number("SOC", 10),
-        temperatures_c=(number("T"),) if "T" in block and number("T") is not None else None,
+        temperatures_c=None if probe_c is None else (probe_c,),
         alarms=alarms,
     )
 
