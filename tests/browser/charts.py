@@ -8,7 +8,7 @@ def panel(page, title):
 
 
 def drawn(page, title):
-    """A panel's time range, its lines by name, and its labels, as plotly last drew them."""
+    """A panel's time range, lines by name, labels and shapes, as plotly last drew them."""
     figure = panel(page, title)
     figure.scroll_into_view_if_needed()
     return figure.locator(".js-plotly-plot").evaluate(
@@ -16,6 +16,8 @@ def drawn(page, title):
             range: layout.xaxis.range,
             lines: Object.fromEntries(data.map(({name, x, y}) => [name, {x, y}])),
             labels: layout.annotations.map(({text}) => text),
+            shades: layout.shapes.filter(({fillcolor}) => fillcolor).length,
+            limits: layout.shapes.filter(({type}) => type === "line").map(({y0}) => y0),
         })"""
     )
 

@@ -131,13 +131,17 @@ def overflow_px(page):
     return page.evaluate("document.documentElement.scrollWidth - innerWidth")
 
 
+def set_theme(page, theme):
+    page.emulate_media(color_scheme=theme)
+    expect(page.locator("html")).to_have_attribute("data-theme", theme)
+
+
 def each_look(page):
     """Puts the page at each width in each theme, and names the look."""
     for width in WIDTHS:
         page.set_viewport_size({"width": width, "height": 800})
         for theme in THEMES:
-            page.emulate_media(color_scheme=theme)
-            expect(page.locator("html")).to_have_attribute("data-theme", theme)
+            set_theme(page, theme)
             yield f"{width}-{theme}"
 
 

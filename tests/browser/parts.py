@@ -9,9 +9,12 @@ def field(page, name):
     return page.get_by_role("textbox", name=name, exact=True)
 
 
+def glance(page):
+    return page.get_by_role("region", name="At a glance")
+
+
 def readout(page, label):
-    glance = page.get_by_role("region", name="At a glance")
-    return glance.locator(f".readout:has(dt:text-is('{label}')) .readout-value")
+    return glance(page).locator(f".readout:has(dt:text-is('{label}')) .readout-value")
 
 
 def setpoint_row(page, label):
@@ -22,3 +25,17 @@ def log_in(page, name, password):
     field(page, "Name").fill(name)
     page.get_by_label("Password", exact=True).fill(password)
     button(page, "Log in").click()
+
+
+def tab_to(page, target):
+    """Presses Tab until it is there, and every stop on the way must show its focus."""
+    target.wait_for()
+    for _ in range(100):
+        if target.evaluate("element => element === document.activeElement"):
+            return
+        page.keyboard.press("Tab")
+        assert page.evaluate(
+            "document.activeElement === document.body"
+            " || getComputedStyle(document.activeElement).outlineStyle !== 'none'"
+        )
+    raise AssertionError(f"Tab never reaches {target}")

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from tests.browser import charts
 from tests.browser.harness import assert_accessible, expect_refusal, overflow_px, settle
-from tests.browser.parts import button, field, readout, setpoint_row
+from tests.browser.parts import button, field, glance, readout, setpoint_row, tab_to
 from tests.support.waiting import wait_for
 
 STATION = "li-ion-4s"
@@ -33,6 +33,8 @@ def test_watch_change_stop_start_and_download(page, demo, charging):
     expect(readout(page, "Voltage")).to_have_text(re.compile(r"^1\d\.\d\d V"))
     expect(readout(page, "Temperature")).to_have_text(re.compile(r"^\d\d\.\d °C"))
     expect(readout(page, "Time to full")).to_have_text(re.compile(r"\d min"))
+    expect(glance(page)).to_contain_text(re.compile(r"ChargingConstant currentNo alarms"))
+    expect(glance(page)).to_contain_text(re.compile(r"about \d\d:\d\d"))
     expect(page).to_have_title(re.compile(rf"^\d+\s% · {STATION}"))
     expect(page.get_by_role("list", name="Cells").get_by_role("listitem")).to_have_count(4)
     expect(page.get_by_text("Charge moves from cell 2 to cell 3.")).to_be_visible()
@@ -56,6 +58,9 @@ def test_watch_change_stop_start_and_download(page, demo, charging):
     expect(button(page, "Stop")).to_be_in_viewport()
     button(page, "Stop").click()
     expect(readout(page, "Current")).to_have_text(re.compile(r"^−?0\.0[01]\d A"))
+
+    results = page.get_by_role("link", name="Last program’s results")
+    expect(results).to_have_attribute("href", f"/sessions/{charging}")
 
     page.get_by_role("link", name="Start…").click()
     field(page, "Current").fill("0.8")
@@ -92,7 +97,8 @@ def test_typing_survives_live_updates_and_limits_are_named(page, demo, charging)
     field(page, "Current").press("Enter")
     expect(page.get_by_text("Raise the current from 0.7 to 2 A?")).to_be_visible()
     assert demo.call("GET", f"/stations/{STATION}")["setpoints"]["current_a"] == 0.7
-    button(page, "Yes, raise it").click()
+    button(page, "Yes, raise it").press("Enter")
+    expect(button(page, "Apply")).to_be_focused()
     expect(setpoint_row(page, "Requested")).to_contain_text(re.compile(r"2\.000\sA"))
 
 
@@ -115,23 +121,21 @@ def test_settings_act_live_and_a_refusal_says_why(page, demo, charging):
     expect(charts.panel(page, "State of charge")).to_contain_text("Luenberger")
 
 
-def test_keyboard_alone_pauses_resumes_and_stops(page, demo, charging):
-    def tab_to(target):
-        expect(target).to_be_visible()
-        for _ in range(40):
-            if target.evaluate("element => element === document.activeElement"):
-                return
-            page.keyboard.press("Tab")
-        pytest.fail(f"Tab never reaches {target}")
-
+def test_keyboard_alone_pauses_resumes_stops_and_starts(page, demo, charging):
     page.goto("/")
-    tab_to(page.get_by_role("link", name=STATION))
+    tab_to(page, page.get_by_role("link", name=STATION))
     page.keyboard.press("Enter")
+    expect(page.get_by_role("main")).to_be_focused()
     for name, state in [("Pause", "paused"), ("Resume", "running"), ("Stop", "idle")]:
-        tab_to(button(page, name))
+        tab_to(page, button(page, name))
         expect(button(page, name)).to_be_enabled()
         page.keyboard.press("Enter")
         wait_for(lambda s=state: demo.call("GET", f"/stations/{STATION}")["state"] == s, state)
+
+    for target in page.get_by_role("link", name="Start…"), button(page, "Start"):
+        tab_to(page, target)
+        page.keyboard.press("Enter")
+    expect(button(page, "Pause")).to_be_visible()
 
 
 @pytest.mark.parametrize(("width", "theme"), [(1280, "light"), (375, "dark")])
@@ -146,7 +150,32 @@ def test_pages_are_accessible_and_fit(page, charging, width, theme):
         assert overflow_px(page) <= 0, path
 
 
-def test_the_api_reference_works_offline(page):
-    page.goto("/docs")
-    expect(page.get_by_text("Change Setpoints")).to_be_visible()
-    assert_accessible(page)
+def test_the_same_file_can_be_chosen_again(page):
+    expect_refusal(page, 422)
+    page.goto("/cells/new/logs")
+    chooser = page.get_by_label("Or choose files")
+    chooser.set_input_files({"name": "log.csv", "mimeType": "text/csv", "buffer": b"no log"})
+    expect(page.get_by_text("log.csv was not imported")).to_be_visible()
+    with page.expect_file_chooser():
+        chooser.click()
+    expect(chooser).to_have_value("")
+
+
+def test_a_chosen_theme_lasts_and_reaches_the_api_reference(page):
+    def is_dark():
+        paint = page.evaluate("getComputedStyle(document.querySelector('h1')).color")
+        return min(map(int, re.findall(r"\d+", paint))) > 128
+
+    page.set_viewport_size({"width": 375, "height": 800})
+    for dark in False, True:
+        page.goto("/")
+        settle(page)
+        if dark:
+            button(page, "Switch to the dark theme").click()
+        assert is_dark() == dark
+        page.goto("/docs")
+        page.get_by_text("Change Setpoints").click()
+        expect(page.get_by_text("Example Value").first).to_be_visible()
+        assert is_dark() == dark
+        assert_accessible(page)
+        assert overflow_px(page) <= 0

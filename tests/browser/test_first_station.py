@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from tests.browser.harness import assert_accessible, expect_refusal, open_page
-from tests.browser.parts import button, field, log_in, readout
+from tests.browser.parts import button, field, log_in, readout, tab_to
 from tests.support.bench_station import bridge_process, simulated
 from tests.support.server import Server
 
@@ -16,6 +16,9 @@ def create_administrator(page, server):
     page.goto("/")
     expect(page.get_by_text("This server has no user yet")).to_be_visible()
     page.goto(server.await_output(r"(/setup#\S+)\s")[1])
+    expect(field(page, "Name")).to_be_focused()
+    button(page, "Skip to the content").press("Enter")
+    expect(page.get_by_role("main")).to_be_focused()
     field(page, "Name").fill("ada")
     page.get_by_label("Password", exact=True).fill(PASSWORD)
     page.get_by_label("Password again").fill(PASSWORD)
@@ -25,15 +28,27 @@ def create_administrator(page, server):
 
     expect_refusal(page, 401)
     button(page, "Log out").click()
-    log_in(page, "ada", "not the password")
+    expect(field(page, "Name")).to_be_focused()
+    page.keyboard.type("ada")
+    page.keyboard.press("Tab")
+    page.keyboard.type("not the password\n")
     expect(page.get_by_role("alert")).to_contain_text("password")
+    assert_accessible(page)
     log_in(page, "ada", PASSWORD)
+    expect(page.get_by_role("main")).to_be_focused()
     expect(page.get_by_text("No station has connected yet")).to_be_visible()
 
 
 def describe_battery(page):
     expect(page.get_by_role("list", name="Cells").get_by_role("listitem")).to_have_count(8)
-    button(page, "Describe a new battery").click()
+    describe = button(page, "Describe a new battery")
+    tab_to(page, describe)
+    page.keyboard.press("Enter")
+    expect(page.get_by_label("Start from a preset")).to_be_focused()
+    page.keyboard.press("Escape")
+    expect(page.locator("dialog")).to_have_count(0)
+    expect(describe).to_be_focused()
+    page.keyboard.press("Enter")
     expect(field(page, "Cells in series")).to_have_value("8")
     page.get_by_label("Start from a preset").select_option(label="LiFePO4 8S, 25.6 V")
     field(page, "Capacity of one cell").fill("6,0")

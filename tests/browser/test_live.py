@@ -1,9 +1,11 @@
 """What the pages say when things are not well, and their charts, fed by a scripted bridge."""
 
+import itertools
 import math
 import re
 import struct
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta, timezone
 
 import pytest
 from msgspec.structs import replace
@@ -11,8 +13,8 @@ from playwright.sync_api import expect
 from websockets.sync.client import connect
 
 from chargedeck_bridge import wire
-from tests.browser import charts, harness
-from tests.browser.parts import button, field, log_in, readout
+from tests.browser import charts, colours, harness
+from tests.browser.parts import button, field, glance, log_in, readout
 from tests.support.relay import Relay
 from tests.support.scripted_bridge import BATTERY, CHARGER, ScriptedBridge, station_info
 from tests.support.server import Server
@@ -49,6 +51,18 @@ def slow_station(station_id, **changes):
 def feed(bridge, count, **values):
     for sent in range(0, count, wire.MAX_ENTRIES):
         bridge.store([bridge.sample(**values) for _ in range(min(wire.MAX_ENTRIES, count - sent))])
+
+
+def start_charge(server, bridge):
+    feed(bridge, 1)
+    server.put_battery(bridge.info.id, **BATTERY)
+    bridge.run(2)
+    path, program = f"/stations/{bridge.info.id}/sessions", {"kind": "cc-cv", "current_a": 1.0}
+    with ThreadPoolExecutor() as pool:
+        started = pool.submit(server.call, "POST", path, json={"program": program})
+        bridge.obey(bridge.next_command())
+        started.result()
+    bridge.run(8)
 
 
 def measured(page, condition, what):
@@ -140,7 +154,8 @@ def test_zoom_is_linked_finer_and_kept_while_data_arrives(page, server):
         assert fine["range"] == pytest.approx([2000, 2100], abs=15)
         charts.await_drawn(page, "Current", lambda seen: seen["range"] == fine["range"], "its zoom")
         charts.point_at(page, "Current", 0.5)
-        expect(page.locator(".time-cursor")).to_have_count(page.locator(".time-plot").count())
+        times = [re.compile(r"^0:3[34]:\d\d$")] * page.locator(".time-plot").count()
+        expect(page.locator(".time-cursor")).to_have_text(times)
         expect(page.locator(".cursor-note")).to_have_text(re.compile(r"^0:3[34]:\d\d · "))
 
         feed(bridge, 5, voltage_v=7.44, soc_percent=50.0)
@@ -157,8 +172,12 @@ def test_zoom_is_linked_finer_and_kept_while_data_arrives(page, server):
 
         button(page, "10 min").click()
         await_span(600)
-        page.get_by_role("region", name="charts over time").press("+")
+        stack = page.get_by_role("region", name="charts over time")
+        stack.press("+")
         await_span(300)
+        button(page, "Back to live").press("Enter")
+        expect(stack).to_be_focused()
+        await_span(600)
 
         with page.expect_download() as download:
             button(page, "Save as PNG").click()
@@ -171,15 +190,9 @@ def test_zoom_is_linked_finer_and_kept_while_data_arrives(page, server):
 def test_a_setpoint_is_pending_then_confirmed_or_refused_and_names_who_set_it(page, server):
     harness.expect_refusal(page, 409, 422, 503, 504)
     with ScriptedBridge(server, slow_station("shared")) as bridge, ThreadPoolExecutor() as pool:
-        feed(bridge, 1)
-        server.put_battery("shared", **BATTERY)
-        bridge.run(2)
         page.goto("/stations/shared")
-        body = {"program": {"kind": "cc-cv", "current_a": 1.0}}
-        started = pool.submit(server.call, "POST", "/stations/shared/sessions", json=body)
-        bridge.obey(bridge.next_command())
-        started.result()
-        bridge.run(8)
+        harness.settle(page)
+        start_charge(server, bridge)
         setpoints = page.get_by_role("region", name="Setpoints", exact=True)
         expect(setpoints).to_contain_text("By token:CHARGEDECK_ADMIN_TOKEN")
 
@@ -206,6 +219,78 @@ def test_a_setpoint_is_pending_then_confirmed_or_refused_and_names_who_set_it(pa
         button(page, "Apply").click()
         expect(setpoints).to_contain_text(re.compile("Refused.*bove the guard's limit"))
         refused.result()
+
+
+def test_a_fault_is_named_in_local_time_and_its_cause_goes_only_with_live_readings(browser, server):
+    with harness.open_page(browser, server.url, timezone_id="Asia/Kolkata") as page:
+        log_in_unseen(page, server)
+        fault = page.get_by_role("alert")
+        with ScriptedBridge(server, slow_station("tripped")) as bridge:
+            start_charge(server, bridge)
+            page.goto("/stations/tripped")
+            seen = charts.await_drawn(page, "Voltage", lambda seen: seen["shades"], "a phase")
+            assert "Constant current" in seen["labels"]
+            assert charts.drawn(page, "Cell voltages")["limits"] == [pytest.approx(4.24)]
+            expect(glance(page)).to_contain_text("set to 1.000")
+
+            feed(bridge, 10, cell_voltages_v=(3.7, 4.3), voltage_v=8.0)
+            expect(fault).to_contain_text("Cell 2 is at 4.3 V, above the limit of 4.24 V.")
+            (alarm,) = server.call("GET", "/stations/tripped")["alarms"]
+            local = datetime.fromtimestamp(alarm["time"], timezone(timedelta(hours=5.5)))
+            expect(fault).to_contain_text(f"{local:%H:%M}")
+            expect(fault).not_to_contain_text("its cause has gone")
+            expect(glance(page)).to_contain_text("Fault1 alarm")
+            expect(glance(page)).not_to_contain_text("set to")
+
+            page.set_viewport_size({"width": 375, "height": 800})
+            page.get_by_role("region", name="Devices").scroll_into_view_if_needed()
+            expect(page.get_by_text("1 alarm").first).to_be_in_viewport()
+            bridge.run(20)
+            expect(fault).to_contain_text("its cause has gone")
+        expect(glance(page)).to_contain_text("Offline")
+        expect(page.get_by_text("its cause has gone")).to_be_hidden()
+
+
+def test_five_states_look_different_and_say_what_to_do_on_a_dark_phone(browser, server):
+    viewer = {"name": "val", "password": PASSWORD}
+    server.call("POST", "/users", json=viewer | {"role": "viewer"})
+    looks = set()
+
+    def check(advice, live):
+        notice = page.locator(".notice", has_text=advice)
+        paint = "one => { const s = getComputedStyle(one); return s.background + s.borderStyle }"
+        looks.add(notice.evaluate(paint))
+        for claim in glance(page).get_by_text("No alarms"), glance(page).get_by_role("list"):
+            expect(claim).to_have_count(int(live))
+        assert page.locator(".glance-state").evaluate("one => one.scrollWidth <= one.clientWidth")
+        assert harness.overflow_px(page) <= 0
+
+    with (
+        Relay(server.port) as relay,
+        ScriptedBridge(server, slow_station("well")) as well,
+        ScriptedBridge(server, slow_station("unlimited", limits=None)) as unlimited,
+        harness.open_page(browser, relay.url.replace("ws", "http", 1), 375, "dark") as page,
+    ):
+        page.request.post("/api/v1/auth/login", data=viewer)
+        with ScriptedBridge(server, station_info("mute")) as mute:
+            for bridge in mute, well, unlimited:
+                feed(bridge, 1)
+                server.put_battery(bridge.info.id, **BATTERY)
+                feed(bridge, 2)
+            page.goto("/stations/mute")
+            check("Check the cable", live=False)
+        check("Check that chargedeck bridge is running", live=False)
+        harness.assert_accessible(page)
+        page.goto("/stations/unlimited")
+        check("add [station.limits]", live=True)
+        page.goto("/stations/well")
+        check("Ask an administrator", live=True)
+        harness.settle(page)
+        harness.expect_outage(page)
+        relay.mode = "cut"
+        check("check that the server is running", live=False)
+        assert not harness.accessibility_faults(page)
+    assert len(looks) == 5
 
 
 def test_read_only_and_not_permitted_say_what_to_do(browser, server):
@@ -257,6 +342,39 @@ def test_a_start_needs_its_risks_accepted(page, server):
         obeyed.result()
 
 
+def test_one_coin_cell_on_the_only_station(browser, tmp_path):
+    info = slow_station("coin", capabilities=replace(CHARGER, cell_count=1))
+    with (
+        Server(tmp_path) as server,
+        ScriptedBridge(server, info) as bridge,
+        harness.open_page(browser, server.url, width=375) as page,
+    ):
+        log_in_unseen(page, server)
+        feed(bridge, 5, voltage_v=3.7, cell_voltages_v=(3.7,), current_a=-5.1e-5, soc_percent=62.0)
+        page.goto("/")
+        expect(page).to_have_title(re.compile(r"^62\s% · Stations"))
+        page.get_by_role("link", name="coin").click()
+        expect(readout(page, "Current")).to_have_text("−51.0 µA")
+        ticks = charts.panel(page, "Current").locator(".ytick")
+        expect(ticks.first).to_have_text(re.compile(r"^−\d\dμ$"))
+        expect(page.get_by_role("region", name="Cells")).to_have_count(0)
+        expect(charts.panel(page, "Cell spread")).to_have_count(0)
+        assert harness.overflow_px(page) <= 0
+
+
+def test_cell_colours_stay_apart_for_colour_blind_eyes(page, server):
+    info = slow_station("colours", capabilities=replace(CHARGER, cell_count=8))
+    with ScriptedBridge(server, info) as bridge:
+        feed(bridge, 2, voltage_v=29.6, cell_voltages_v=(3.7,) * 8)
+        page.goto("/stations/colours")
+        expect(page.locator(".cell-bar")).to_have_count(8)
+        for theme, eyes in itertools.product(harness.THEMES, colours.EYES):
+            harness.set_theme(page, theme)
+            seen = colours.as_seen(page.locator(".cell-bar"), eyes)
+            closest = min(itertools.starmap(math.dist, itertools.combinations(seen, 2)))
+            assert closest > 5 * colours.JUST_NOTICEABLE, (theme, eyes)
+
+
 def test_32_cells_and_200_stations_fit_a_phone(page, server):
     page.set_viewport_size({"width": 375, "height": 800})
     info = slow_station("x" * 64, capabilities=replace(CHARGER, cell_count=32))
@@ -273,7 +391,10 @@ def test_32_cells_and_200_stations_fit_a_phone(page, server):
         expect(page.get_by_role("list", name="Cells").get_by_role("listitem")).to_have_count(32)
         swatches = charts.panel(page, "Cell voltages").locator(".swatch path")
         expect(swatches).to_have_count(32)
-        assert len(set(swatches.evaluate_all("all => all.map(one => one.outerHTML)"))) == 32
+        read = "all => all.map(e => getComputedStyle(e)).map(s => s.stroke + s.strokeDasharray)"
+        strokes = swatches.evaluate_all(read)
+        assert len(set(strokes)) == 32
+        assert page.locator(".cell-bar line:last-child").evaluate_all(read) == strokes
         harness.settle(page)
         assert harness.overflow_px(page) <= 0
 
@@ -283,3 +404,8 @@ def test_32_cells_and_200_stations_fit_a_phone(page, server):
         assert harness.overflow_px(page) <= 0
         page.get_by_role("searchbox").fill("rack-19")
         expect(cards).to_have_count(11)
+
+        with ScriptedBridge(server, slow_station("rack-19z")) as lost:
+            start_charge(server, lost)
+            expect(cards.nth(1)).to_contain_text("rack-19z")
+        expect(cards.first).to_contain_text(re.compile("rack-19z.*Offline"))

@@ -1,5 +1,5 @@
 import type { ComponentChildren } from "preact";
-import { useEffect, useMemo, useState } from "preact/hooks";
+import { useEffect, useMemo, useRef, useState } from "preact/hooks";
 import { Button, Segmented } from "../kit/Button";
 import { elapsed, recentMoment } from "../kit/format";
 import { Signal, useSignal } from "../kit/signal";
@@ -76,6 +76,7 @@ export function TimeCharts(props: {
   const [view, setView] = useState<View>(EVERYTHING);
   const [following, setFollowing] = useState(EVERYTHING);
   const cursor = useMemo(() => new Signal<Cursor>(null), []);
+  const stack = useRef<HTMLElement>(null);
   const lines = useMemo(() => panels.map((panel) => panel.series.map(toLine)), [panels]);
   const extent = extentOf(lines.flat());
   const [start, end] = rangeOf(view, extent);
@@ -90,6 +91,12 @@ export function TimeCharts(props: {
     setFollowing(seconds);
     setView(seconds);
     cursor.set(null);
+  }
+
+  function leaveZoom() {
+    follow(following);
+    // The button is about to vanish.
+    stack.current?.focus({ preventScroll: true });
   }
 
   function onKeyDown(event: KeyboardEvent) {
@@ -128,7 +135,7 @@ export function TimeCharts(props: {
             onChange={follow}
           />
           {typeof view !== "number" && (
-            <Button small variant="primary" onClick={() => follow(following)}>
+            <Button small variant="primary" onClick={leaveZoom}>
               {props.live ? "Back to live" : "Reset zoom"}
             </Button>
           )}
@@ -142,6 +149,7 @@ export function TimeCharts(props: {
         <CursorNote cursor={cursor} backdrop={backdrop} clock={props.clock} />
       </p>
       <section
+        ref={stack}
         class="time-panels"
         aria-label={`${props.name}: charts over time`}
         aria-description={KEYS}

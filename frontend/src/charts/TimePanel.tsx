@@ -1,5 +1,5 @@
 import { useCallback, useState } from "preact/hooks";
-import { quantity } from "../kit/format";
+import { elapsed, quantity } from "../kit/format";
 import { type Signal, useSignal } from "../kit/signal";
 import type { Backdrop } from "./backdrop";
 import { MARGIN } from "./figure";
@@ -61,7 +61,7 @@ export function TimePanel(props: {
       : backdrop.zoomed && (line.x.at(-1) ?? 0) > end
         ? pointAt(line, end)
         : line.y.length - 1;
-    return quantity(line.y[point], panel.unit, panel.digits);
+    return quantity(line.y[point], panel.unit);
   }
 
   return (
@@ -102,7 +102,9 @@ export function TimePanel(props: {
                 left: `${share(Math.min(pointed.time, pointed.from ?? Infinity))}%`,
                 right: `${100 - share(Math.max(pointed.time, pointed.from ?? -Infinity))}%`,
               }}
-            />
+            >
+              <span data-flipped={share(pointed.time) > 80}>{elapsed(pointed.time)}</span>
+            </div>
           )}
         </div>
       </div>

@@ -67,8 +67,9 @@ export function limitLines(limits: Limit[], unit: string) {
       x: index % 2 ? 0.7 : 0.3,
       xanchor: "center",
       y: limit.value,
+      // Above the line, since readings often run along their limit.
+      yanchor: "bottom",
       showarrow: false,
-      bgcolor: resolveColor("var(--surface)"),
       borderpad: 0,
       font: { size: 11, color: color(limit) },
     })),

@@ -122,7 +122,14 @@ export function timeFigure(
         zeroline: false,
         tickangle: 0,
       },
-      yaxis: { ...axisStyle(), type: "linear", range: [low, high], nticks: 6 },
+      // The margin is fixed, and has room for "50µ" but not for "0.00005".
+      yaxis: {
+        ...axisStyle(),
+        type: "linear",
+        range: [low, high],
+        nticks: 6,
+        exponentformat: "SI",
+      },
       shapes: [...behind.shapes, ...limits.shapes],
       annotations: [...behind.annotations, ...limits.annotations],
     },

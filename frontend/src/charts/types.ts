@@ -37,8 +37,6 @@ export interface Panel {
   unit: string;
   series: Series[];
   limits?: Limit[];
-  /** Decimals in the legend, where the unit's usual ones do not suit. */
-  digits?: number;
   /** The axis spans at least this much, so that noise looks like noise. */
   minSpan?: number;
   /** The axis never reaches past these. */

@@ -11,10 +11,23 @@ export function Dialog(props: {
 }) {
   const dialog = useRef<HTMLDialogElement>(null);
   useLayoutEffect(() => {
-    const element = dialog.current;
-    element?.showModal();
-    element?.querySelector<HTMLElement>("input, select, textarea")?.focus();
-    return () => element?.close();
+    const element = dialog.current as HTMLDialogElement;
+    element.showModal();
+    const closeButton = document.activeElement;
+    // The fields may come later, once what they offer has loaded.
+    const watcher = new MutationObserver(focusFirstField);
+    function focusFirstField() {
+      const field = element.querySelector<HTMLElement>("input, select, textarea");
+      if (!field) return;
+      watcher.disconnect();
+      if (document.activeElement === closeButton) field.focus();
+    }
+    watcher.observe(element, { childList: true, subtree: true });
+    focusFirstField();
+    return () => {
+      watcher.disconnect();
+      element.close();
+    };
   }, []);
   return (
     <dialog ref={dialog} aria-label={props.title} onClose={props.onClose}>

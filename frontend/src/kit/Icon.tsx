@@ -26,7 +26,6 @@ const PATHS = {
   sun: "M12 8a4 4 0 1 0 0 8 4 4 0 0 0 0-8zM12 2v2m0 16v2M2 12h2m16 0h2M5 5l1.5 1.5m11 11L19 19M5 19l1.5-1.5m11-11L19 5",
   thermometer: "M10 14V5a2 2 0 0 1 4 0v9a4 4 0 1 1-4 0z",
   trash: "M4 7h16M9 7V4h6v3M6 7l1 13h10l1-13",
-  unlit: "M12 7a5 5 0 1 0 0 10 5 5 0 0 0 0-10z",
   up: "M12 20V4m-6 6 6-6 6 6",
   upload: "M12 15V4M7 9l5-5 5 5M5 20h14",
 };

@@ -45,6 +45,8 @@ function Field(
   );
 }
 
+const takeFocus = (element: HTMLElement | null) => element?.focus();
+
 export function TextField(
   props: FieldProps & {
     value: string;
@@ -55,9 +57,12 @@ export function TextField(
     autocomplete?: string;
     minLength?: number;
     maxLength?: number;
+    /** Takes the keyboard when it appears. */
+    focused?: boolean;
   },
 ) {
   const shared = {
+    ref: props.focused ? takeFocus : undefined,
     value: props.value,
     placeholder: props.placeholder,
     minLength: props.minLength,
@@ -214,6 +219,10 @@ export function FileField(
           type="file"
           accept={props.accept}
           multiple={props.multiple}
+          // Otherwise choosing the same file again, perhaps mended, would be no change.
+          onClick={(event) => {
+            event.currentTarget.value = "";
+          }}
           onChange={(event) => props.onChange([...(event.currentTarget.files ?? [])])}
         />
       )}

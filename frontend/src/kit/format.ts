@@ -7,6 +7,7 @@ export const MISSING = "–";
 const DIGITS: Record<string, number> = {
   V: 3,
   A: 3,
+  µA: 1,
   Ah: 3,
   Wh: 2,
   W: 2,
@@ -20,10 +21,8 @@ export const isNumber = (value: Maybe): value is number =>
   typeof value === "number" && Number.isFinite(value);
 
 /** The unit's usual decimals, fewer as the value grows past four figures. */
-export function digitsFor(value: number, unit: string): number {
+function digitsFor(value: number, unit: string): number {
   const magnitude = Math.floor(Math.log10(Math.abs(value) || 1));
-  // A coin cell's microamps must not read as nothing.
-  if (unit === "A" && magnitude < -3 && magnitude >= -7) return 1 - magnitude;
   const whole = Math.max(1, magnitude + 1);
   return Math.max(0, Math.min(DIGITS[unit] ?? 2, 4 - whole));
 }
@@ -34,11 +33,17 @@ export function fixed(value: Maybe, digits: number): string {
   return value < 0 && Number(text) !== 0 ? `−${text}` : text;
 }
 
-export function quantity(value: Maybe, unit: string, digits?: number): string {
-  if (!isNumber(value)) return MISSING;
-  const figure = fixed(value, digits ?? digitsFor(value, unit));
-  return unit ? `${figure}\u00a0${unit}` : figure;
+/** The figure and its unit, apart. A missing value has no unit. */
+export function quantityParts(value: Maybe, unit: string, digits?: number): [string, string] {
+  if (!isNumber(value)) return [MISSING, ""];
+  // A coin cell's microamps must not read as nothing.
+  const tiny = Math.abs(value) >= 1e-7 && Math.abs(value) < 1e-3;
+  if (unit === "A" && tiny && digits === undefined) return quantityParts(value * 1e6, "µA");
+  return [fixed(value, digits ?? digitsFor(value, unit)), unit];
 }
+
+export const quantity = (value: Maybe, unit: string, digits?: number) =>
+  quantityParts(value, unit, digits).filter(Boolean).join("\u00a0");
 
 /** A setting as someone would type it: no trailing zeros. */
 export const plain = (value: number) => String(Number(value.toPrecision(6)));
@@ -95,7 +100,12 @@ function localFormat(options: Intl.DateTimeFormatOptions) {
 
 export const dateTime = localFormat({ dateStyle: "medium", timeStyle: "short" });
 export const timeOfDay = localFormat({ timeStyle: "medium" });
-export const hourAndMinute = localFormat({ timeStyle: "short" });
+const hourAndMinute = localFormat({ timeStyle: "short" });
+const weekdayAndTime = localFormat({ weekday: "short", hour: "numeric", minute: "2-digit" });
+
+/** The clock's time in `seconds` from now, with its day where that could be mistaken. */
+export const timeAfter = (seconds: number) =>
+  (seconds < 12 * 3600 ? hourAndMinute : weekdayAndTime)(Date.now() / 1000 + seconds);
 
 /** The time alone for today, and with its date otherwise. */
 export const recentMoment = (moment: Moment) =>

@@ -1,6 +1,6 @@
 import { type ComponentChildren, Fragment } from "preact";
 import { Link } from "wouter-preact";
-import { digitsFor, fixed, isNumber, type Maybe } from "./format";
+import { isNumber, type Maybe, quantityParts } from "./format";
 import { Icon, type IconName } from "./Icon";
 import { useTitle } from "./title";
 
@@ -72,11 +72,22 @@ const NOTICE_ICONS = {
 } as const;
 
 export function Notice(
-  props: Children & { tone?: Tone; icon?: IconName; title?: string; action?: ComponentChildren },
+  props: Children & {
+    tone?: Tone;
+    icon?: IconName;
+    title?: string;
+    action?: ComponentChildren;
+    /** A broken outline, which everywhere means that the readings are not live. */
+    broken?: boolean;
+  },
 ) {
   const tone = props.tone ?? "info";
   return (
-    <div class="notice" data-tone={tone} role={tone === "danger" ? "alert" : "status"}>
+    <div
+      class={props.broken ? "notice broken" : "notice"}
+      data-tone={tone}
+      role={tone === "danger" ? "alert" : "status"}
+    >
       <Icon name={props.icon ?? NOTICE_ICONS[tone]} />
       <div class="notice-text">
         {props.title && <strong class="notice-title">{props.title}</strong>}
@@ -109,15 +120,15 @@ export function Readout(props: {
   digits?: number;
   note?: ComponentChildren;
 }) {
-  const { value, unit = "" } = props;
-  const figure =
-    typeof value === "string" ? value : fixed(value, props.digits ?? digitsFor(value ?? 0, unit));
+  const { value } = props;
+  const [figure, unit] =
+    typeof value === "string" ? [value] : quantityParts(value, props.unit ?? "", props.digits);
   return (
     <div class="readout">
       <dt>{props.label}</dt>
       <dd class="readout-value number">
         {figure}
-        {unit && typeof value === "number" && <span class="readout-unit"> {unit}</span>}
+        {unit && <span class="readout-unit"> {unit}</span>}
       </dd>
       {props.note && <dd class="small muted">{props.note}</dd>}
     </div>

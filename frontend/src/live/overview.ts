@@ -34,7 +34,11 @@ function retitle() {
   const all = entries();
   const alarms = all.reduce((sum, { station }) => sum + openAlarms(station).length, 0);
   const followed = all.filter(({ station }) => station.id === followedStation.value);
-  const shown = followed.length ? followed : all.filter(({ station }) => station.state !== "idle");
+  const busy = all.filter(
+    ({ station }) => station.state !== "idle" || station.activity !== "resting",
+  );
+  const few = all.length > IN_TITLE ? [] : all;
+  const shown = [followed, busy].find((some) => some.length) ?? few;
   const levels = shown.map(({ station, freshness }) =>
     freshness.condition === "live"
       ? isNumber(station.sample?.soc_percent) && percent(station.sample.soc_percent)
@@ -42,7 +46,7 @@ function retitle() {
   );
   const parts = [
     alarms && `⚠ ${count(alarms, "alarm")}`,
-    ...(levels.length > IN_TITLE ? [`${levels.length} running`] : levels),
+    ...(levels.length > IN_TITLE ? [`${levels.length} active`] : levels),
   ];
   titleStatus.set(parts.filter(Boolean).join(" · "));
 }

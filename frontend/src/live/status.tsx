@@ -1,7 +1,7 @@
 /** What a station is doing and whether it is safe, in words and tones. */
 
 import { phaseLook } from "../charts/phases";
-import { Badge, count, duration, type IconName, type Schemas, type Tone } from "../kit";
+import { Badge, count, duration, Icon, type IconName, type Schemas, type Tone } from "../kit";
 import type { Freshness } from "./freshness";
 
 export type Brief = Schemas["StationBrief"];
@@ -39,21 +39,29 @@ export const openAlarms = (station: Brief) =>
 export const alarmTone = (alarms: Brief["alarms"]): Tone =>
   alarms.some((alarm) => alarm.severity === "fault") ? "danger" : "warn";
 
-export function SafetyBadge({ station, freshness }: { station: Brief; freshness: Freshness }) {
+/** Silence is no proof of safety, and without a battery there are no limits to judge by. */
+export function safetyOf(station: Brief, { condition }: Freshness): Headline | undefined {
   const alarms = openAlarms(station);
-  if (alarms.length) {
-    return (
-      <Badge tone={alarmTone(alarms)} icon="alert">
-        {count(alarms.length, "alarm")}
-      </Badge>
-    );
-  }
-  // Silence is no proof of safety, and without a battery there are no limits to judge by.
-  if (freshness.condition !== "live" || station.battery_id === null) return null;
+  if (alarms.length)
+    return { label: count(alarms.length, "alarm"), tone: alarmTone(alarms), icon: "alert" };
+  if (condition !== "live" || station.battery_id === null) return undefined;
+  return { label: "No alarms", tone: "good", icon: "shield" };
+}
+
+export function HeadlineBadge({ tone, icon, label }: Headline) {
   return (
-    <Badge tone="good" icon="shield">
-      No alarms
+    <Badge tone={tone} icon={icon}>
+      {label}
     </Badge>
+  );
+}
+
+export function HeadlineText({ tone, icon, label }: Headline) {
+  return (
+    <p class="headline toned" data-tone={tone}>
+      <Icon name={icon} />
+      {label}
+    </p>
   );
 }
 
@@ -65,5 +73,3 @@ export function StationTraits({ station }: { station: Brief }) {
     </>
   );
 }
-
-export { putBattery, stationPath, toStation } from "../api/stations";

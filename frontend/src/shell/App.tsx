@@ -37,7 +37,7 @@ function LinkNotice() {
   }
   if (state !== "reconnecting") return null;
   return (
-    <Notice icon="refresh" title="Reconnecting to the server">
+    <Notice broken icon="refresh" title="Reconnecting to the server">
       Nothing here is live until the link is back, and then the charts fill in by themselves. If
       this lasts, check that the server is running; to stop a charge meanwhile, switch the charger
       off by hand.
@@ -104,17 +104,20 @@ export function App() {
   const error = useSignal(identityError);
   const [path] = useLocation();
   const main = useRef<HTMLElement>(null);
-  const shownPath = useRef(path);
+  const loggedIn = Boolean(known?.user);
+  const place = known && `${loggedIn} ${path}`;
+  const shownPlace = useRef(place);
 
   useEffect(() => void refreshIdentity(), []);
   // As after a page load: the top of the page, with the keyboard at its content.
   useEffect(() => {
-    if (shownPath.current === path) return;
-    shownPath.current = path;
+    const before = shownPlace.current;
+    shownPlace.current = place;
+    if (!before) return;
     if (!main.current?.contains(document.activeElement))
       main.current?.focus({ preventScroll: true });
     scrollTo(0, 0);
-  }, [path]);
+  }, [place]);
 
   function content() {
     if (!known) return error ? <ErrorNotice error={error} retry={refreshIdentity} /> : <Loading />;
@@ -122,11 +125,10 @@ export function App() {
     return known.needs_setup ? <SetupPage /> : <LoginPage />;
   }
 
-  const loggedIn = Boolean(known?.user);
   return (
     <>
-      <TopBar loggedIn={loggedIn} />
-      <main id="content" ref={main} tabIndex={-1} class={loggedIn ? undefined : "gate"}>
+      <TopBar loggedIn={loggedIn} onSkip={() => main.current?.focus()} />
+      <main ref={main} tabIndex={-1} class={loggedIn ? undefined : "gate"}>
         {content()}
       </main>
     </>

@@ -43,14 +43,15 @@ function Account() {
   );
 }
 
-export function TopBar({ loggedIn }: { loggedIn: boolean }) {
+export function TopBar({ loggedIn, onSkip }: { loggedIn: boolean; onSkip: () => void }) {
   const dark = useSignal(theme) === "dark";
   return (
     <header class="top-bar">
       <div>
-        <a class="skip-link button" href="#content">
+        {/* A link to "#content" would replace the setup link's secret. */}
+        <button type="button" class="skip-link button" onClick={onSkip}>
           Skip to the content
-        </a>
+        </button>
         <Link class="brand" href="/">
           <img src="/favicon.svg" alt="" width={24} height={24} />
           Chargedeck

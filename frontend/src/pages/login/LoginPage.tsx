@@ -14,6 +14,7 @@ export function LoginPage() {
         <Form submitLabel="Log in" onSubmit={logIn}>
           <TextField
             required
+            focused
             label="Name"
             autocomplete="username"
             value={name}

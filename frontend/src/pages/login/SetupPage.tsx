@@ -28,6 +28,7 @@ export function SetupPage() {
           <Form submitLabel="Create and log in" onSubmit={create}>
             <TextField
               required
+              focused
               label="Name"
               autocomplete="username"
               maxLength={64}

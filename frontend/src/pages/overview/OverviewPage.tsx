@@ -31,6 +31,14 @@ const FILTERS = {
 };
 type Filter = keyof typeof FILTERS;
 
+/** Among many, trouble must not hide below the fold. A bench that is just switched off may. */
+function urgency(entry: Entry) {
+  const { station } = entry;
+  if (station.state === "fault") return 2;
+  const inUse = station.state !== "idle" || openAlarms(station).length > 0;
+  return Number(inUse && FILTERS["Needs attention"](entry));
+}
+
 function NoStations() {
   const isAdmin = useCan("admin");
   return (
@@ -75,9 +83,7 @@ export function OverviewPage() {
     .filter(({ station }) =>
       `${station.id} ${station.battery_name ?? ""}`.toLowerCase().includes(wanted),
     );
-  // Among many, a fault must not hide below the fold.
-  const isFaulty = ({ station }: Entry) => Number(station.state === "fault");
-  const shown = many ? matching.toSorted((a, b) => isFaulty(b) - isFaulty(a)) : entries;
+  const shown = many ? matching.toSorted((a, b) => urgency(b) - urgency(a)) : entries;
   const tally = (name: Filter) => entries.filter(FILTERS[name]).length;
   const troubled = tally("Needs attention");
   const summary = [

@@ -1,8 +1,16 @@
 import { Link } from "wouter-preact";
 import { stationPath } from "../../api/stations";
-import { amps, celsius, duration, fixed, Icon, Progress, sentence, volts } from "../../kit";
+import { amps, celsius, duration, fixed, Progress, sentence, volts } from "../../kit";
 import type { Entry } from "../../live/overview";
-import { alarmTone, headlineOf, openAlarms, SafetyBadge, StationTraits } from "../../live/status";
+import {
+  alarmTone,
+  HeadlineBadge,
+  HeadlineText,
+  headlineOf,
+  openAlarms,
+  StationTraits,
+  safetyOf,
+} from "../../live/status";
 import { Trend } from "./Trend";
 
 /** In points of state of charge. */
@@ -10,6 +18,7 @@ const MARGIN_WORTH_SHOWING = 5;
 
 export function StationCard({ station, freshness, large }: Entry & { large: boolean }) {
   const headline = headlineOf(station, freshness);
+  const safety = safetyOf(station, freshness);
   const alarms = openAlarms(station);
   const worst = alarms.find((alarm) => alarm.severity === "fault") ?? alarms[0];
   const { sample } = station;
@@ -17,19 +26,16 @@ export function StationCard({ station, freshness, large }: Entry & { large: bool
   const margin = 2 * (sample?.soc_std_percent ?? 0);
   const live = freshness.condition === "live";
   return (
-    <li
-      class="card station-card"
-      data-tone={headline.tone}
-      data-condition={freshness.condition}
-      data-alarm={worst?.severity}
-    >
+    <li class="card station-card" data-condition={freshness.condition} data-alarm={worst?.severity}>
       <div class="station-card-name">
         <h2>
           <Link href={stationPath(station.id)}>{station.id}</Link>
         </h2>
-        <SafetyBadge station={station} freshness={freshness} />
+        {safety && <HeadlineBadge {...safety} />}
       </div>
-      <p class="small muted station-card-battery">{station.battery_name ?? "No battery chosen"}</p>
+      <p class="small muted station-card-battery">
+        {station.battery_name ?? `No battery chosen${large ? ": open it to choose one" : ""}`}
+      </p>
       <div class="station-card-state">
         <p class="station-card-soc number reading">
           {fixed(soc, 0)}
@@ -37,10 +43,7 @@ export function StationCard({ station, freshness, large }: Entry & { large: bool
           {margin >= MARGIN_WORTH_SHOWING && <small> ±{fixed(margin, 0)}</small>}
         </p>
         <div>
-          <p class="headline toned">
-            <Icon name={headline.icon} />
-            {headline.label}
-          </p>
+          <HeadlineText {...headline} />
           <p class="small muted">
             {live && station.time_to_full_s !== null
               ? `Full in ${duration(station.time_to_full_s)}`
@@ -58,7 +61,7 @@ export function StationCard({ station, freshness, large }: Entry & { large: bool
         <span>{amps(sample?.current_a)}</span>
         <span>{celsius(sample?.temperature_c)}</span>
       </p>
-      {large && station.session_id !== null && <Trend sessionId={station.session_id} />}
+      {large && station.session_id !== null && <Trend sessionId={station.session_id} live={live} />}
       {worst && (
         <p class="small toned" data-tone={alarmTone(alarms)}>
           {sentence(worst.message)}

@@ -1,7 +1,7 @@
 import { Swatch, seriesColor } from "../../charts";
 import { toLine } from "../../charts/lines";
 import type { Columns } from "../../charts/types";
-import { api, ask, duration, isNumber, useLoad } from "../../kit";
+import { api, ask, duration, isNumber, useLoad, usePolled } from "../../kit";
 
 const RELOAD_MS = 10_000;
 const POINTS = 120;
@@ -35,9 +35,9 @@ function outline(columns: Columns, name: string, minSpan: number) {
 }
 
 /** The shape of a session so far, without the weight of a chart. */
-export function Trend({ sessionId }: { sessionId: number }) {
+export function Trend({ sessionId, live }: { sessionId: number; live: boolean }) {
   const query = { max_points: POINTS, columns: LINES.map(({ name }) => name).join() };
-  const { data: columns = {} } = useLoad<Columns>(
+  const load = useLoad<Columns>(
     (signal) =>
       ask(
         api.GET("/api/v1/sessions/{session_id}/samples", {
@@ -45,8 +45,9 @@ export function Trend({ sessionId }: { sessionId: number }) {
           signal,
         }),
       ),
-    [sessionId, Math.floor(performance.now() / RELOAD_MS)],
+    [sessionId],
   );
+  const columns = usePolled(load, RELOAD_MS, () => live).data ?? {};
   return (
     <div class="trend" aria-hidden="true">
       <svg viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">

@@ -92,8 +92,8 @@ export function BatteryCard({ station }: { station: Station }) {
       </Card>
     );
   }
-  const change = mayChange && !changing && (
-    <Button small onClick={() => setChanging(true)}>
+  const change = mayChange && (
+    <Button small onClick={() => setChanging(!changing)}>
       Change battery
     </Button>
   );

@@ -1,4 +1,4 @@
-import { cellStroke } from "../../charts";
+import { cellStroke, DASH_PATTERNS } from "../../charts/palette";
 import { isNumber, percent, quantity, volts } from "../../kit";
 import type { Station } from "../../live/status";
 
@@ -15,6 +15,18 @@ function transferOf({ sample, control }: Station) {
 }
 
 const nameOf = (cell: number) => (cell ? `cell ${cell}` : "the pack");
+
+/** In the colour and the dashes of the cell's line on the charts. */
+function Bar({ cell, share }: { cell: number; share: number }) {
+  const { color, dash } = cellStroke(cell);
+  const line = { x2: `${100 * share}%`, y1: "50%", y2: "50%", stroke: color };
+  return (
+    <svg class="cell-bar" aria-hidden="true">
+      <line {...line} opacity={0.35} />
+      <line {...line} stroke-dasharray={DASH_PATTERNS[dash]} />
+    </svg>
+  );
+}
 
 /** Each cell's voltage on a scale that fits their spread, and which cell feeds which. */
 export function CellBars(props: { station: Station; voltages: (number | null)[]; live: boolean }) {
@@ -62,16 +74,10 @@ export function CellBars(props: { station: Station; voltages: (number | null)[];
                 <span class="visually-hidden">Cell </span>
                 {index + 1}
               </span>
-              <span class="cell-track">
-                {isNumber(voltage) && (
-                  <span
-                    style={{
-                      width: `${(100 * (voltage - from)) / (to - from)}%`,
-                      background: cellStroke(index + 1).color,
-                    }}
-                  />
-                )}
-              </span>
+              <Bar
+                cell={index + 1}
+                share={isNumber(voltage) ? (voltage - from) / (to - from) : 0}
+              />
               <strong class="number reading">{volts(voltage)}</strong>
               <span class="muted number">
                 {station.pack && percent(station.sample?.cell_soc_percent?.[index])}

@@ -40,6 +40,7 @@ function Switches({ station }: { station: Station }) {
         <Checkbox
           key={key}
           label={label}
+          hint={station.sample?.[key] == null && "The board has not reported it"}
           disabled={locked}
           checked={station.sample?.[key] ?? false}
           onChange={(on) => change.run({ [key]: on })}

@@ -1,33 +1,33 @@
+import { Link } from "wouter-preact";
 import {
   ampHours,
   amps,
   duration,
   fixed,
-  hourAndMinute,
-  Icon,
-  type IconName,
   isNumber,
   percent,
   quantity,
   Readout,
+  type Schemas,
   sentence,
   type Tone,
+  timeAfter,
   volts,
   wattHours,
 } from "../../kit";
 import type { Freshness } from "../../live/freshness";
-import { headlineOf, type Station } from "../../live/status";
+import { HeadlineText, headlineOf, type Station, safetyOf } from "../../live/status";
 import { newest } from "./readings";
 import "./glance.css";
 
 type Props = { station: Station; freshness: Freshness };
 
 const PROTECTION_STATES = [
-  ["charging", "Charging", "bolt", "good"],
-  ["discharging", "Discharging", "down", "info"],
-  ["held_for_temperature", "Held for temperature", "thermometer", "warn"],
-  ["over_current", "Over-current", "alert", "danger"],
-] as const satisfies [string, string, IconName, Tone][];
+  ["charging", "Charging", "good"],
+  ["discharging", "Discharging", "info"],
+  ["held_for_temperature", "Held for temperature", "warn"],
+  ["over_current", "Over-current", "danger"],
+] as const satisfies [string, string, Tone][];
 
 function SocDial({ station, tone }: { station: Station; tone: Tone }) {
   const soc = station.sample?.soc_percent ?? null;
@@ -76,10 +76,7 @@ function TimeLeft({ station, freshness }: Props) {
     <Readout
       label={toFull === null && other !== null ? "Left in this step" : "Time to full"}
       value={duration(seconds)}
-      note={
-        seconds !== null &&
-        `about ${hourAndMinute(Date.now() / 1000 + seconds / station.speed)}${speed}`
-      }
+      note={seconds !== null && `about ${timeAfter(seconds / station.speed)}${speed}`}
     />
   );
 }
@@ -121,16 +118,34 @@ function Totals({ station }: { station: Station }) {
   );
 }
 
+/** Shown only while live: old readings can say neither yes nor no. */
+function Lamps({ protection }: { protection: Schemas["ControlStatus"]["protection"] }) {
+  return (
+    <ul class="lamps plain-list" aria-label="Protection states">
+      {PROTECTION_STATES.map(([key, label, tone]) => {
+        const lit = protection[key];
+        return (
+          <li key={key} class="badge" data-tone={lit ? tone : "neutral"} data-lit={lit}>
+            {label} <span>{lit ? "yes" : "no"}</span>
+          </li>
+        );
+      })}
+    </ul>
+  );
+}
+
 /** Is it charging, is it safe, and when will it finish? */
 export function Glance({ station, freshness }: Props) {
-  const { control, setpoints } = station;
+  const { control, setpoints, last_program } = station;
   const headline = headlineOf(station, freshness);
+  const safety = safetyOf(station, freshness);
   const live = freshness.condition === "live";
   const voltage = newest(station, freshness, "voltage_v");
   const current = newest(station, freshness, "current_a");
   const temperatures = newest(station, freshness, "temperatures_c");
   const sensors = temperatures.value?.filter(isNumber) ?? [];
   const idle = station.state === "idle";
+  const running = station.state === "running";
   const detail =
     headline.detail ??
     (idle &&
@@ -140,27 +155,18 @@ export function Glance({ station, freshness }: Props) {
   return (
     <section class="card glance" aria-label="At a glance">
       <SocDial station={station} tone={live ? headline.tone : "neutral"} />
-      <div class="glance-state" data-tone={headline.tone}>
-        <p class="headline toned">
-          <Icon name={headline.icon} />
-          {headline.label}
-        </p>
-        {detail && <p class="muted">{detail}</p>}
+      <div class="glance-state">
+        <div>
+          <HeadlineText {...headline} />
+          {detail && <p class="muted">{detail}</p>}
+          {idle && last_program?.id != null && (
+            <Link class="small" href={`/sessions/${last_program.id}`}>
+              Last program’s results
+            </Link>
+          )}
+        </div>
+        {safety && <HeadlineText {...safety} />}
       </div>
-      {control && (
-        <ul class="lamps plain-list" aria-label="Protection states">
-          {PROTECTION_STATES.map(([key, label, icon, tone]) => {
-            const lit = live && control.protection[key];
-            return (
-              <li key={key} class="badge" data-tone={lit ? tone : "neutral"} data-lit={lit}>
-                <Icon name={lit ? icon : "unlit"} />
-                {label}
-                <span class="visually-hidden">: {live ? (lit ? "yes" : "no") : "unknown"}</span>
-              </li>
-            );
-          })}
-        </ul>
-      )}
       <dl class="glance-readouts">
         <Readout
           label="Voltage"
@@ -168,7 +174,7 @@ export function Glance({ station, freshness }: Props) {
           unit="V"
           note={
             voltage.age ??
-            (!idle && setpoints.voltage_v !== null && `set to ${volts(setpoints.voltage_v)}`)
+            (running && setpoints.voltage_v !== null && `set to ${volts(setpoints.voltage_v)}`)
           }
         />
         <Readout
@@ -177,7 +183,7 @@ export function Glance({ station, freshness }: Props) {
           unit="A"
           note={
             current.age ??
-            (!idle && setpoints.current_a !== null && `set to ${amps(setpoints.current_a)}`)
+            (running && setpoints.current_a !== null && `set to ${amps(setpoints.current_a)}`)
           }
         />
         <Readout
@@ -193,7 +199,10 @@ export function Glance({ station, freshness }: Props) {
         />
         <TimeLeft station={station} freshness={freshness} />
       </dl>
-      <Totals station={station} />
+      <div class="glance-foot">
+        <Totals station={station} />
+        {live && control && <Lamps protection={control.protection} />}
+      </div>
     </section>
   );
 }

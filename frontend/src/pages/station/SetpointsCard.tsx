@@ -1,4 +1,4 @@
-import { useState } from "preact/hooks";
+import { useRef, useState } from "preact/hooks";
 import { toStation } from "../../api/stations";
 import {
   api,
@@ -47,6 +47,7 @@ function SetpointForm({ station, control }: { station: Station; control: Control
   // A field follows the station until someone types in it, and then keeps what they typed.
   const [typed, setTyped] = useState<Changes>({});
   const [undone, setUndone] = useState(0);
+  const form = useRef<HTMLFormElement>(null);
   const [asking, setAsking] = useState(false);
   const changes = Object.fromEntries(Object.entries(typed).filter(([, value]) => value !== null));
   const increases = largeIncreases(changes, control, station.pack?.series ?? 1);
@@ -77,13 +78,22 @@ function SetpointForm({ station, control }: { station: Station; control: Control
     apply.reset();
   }
 
+  /** For the buttons that vanish once they are pressed. */
+  const keepFocus = () => form.current?.querySelector<HTMLElement>("[type=submit]")?.focus();
+
+  function confirm() {
+    keepFocus();
+    apply.run();
+  }
+
   function undo() {
+    keepFocus();
     type({});
     setUndone(undone + 1);
   }
 
   return (
-    <form onSubmit={submit} aria-label="Change setpoints">
+    <form ref={form} onSubmit={submit} aria-label="Change setpoints">
       <fieldset class="bare-fieldset stack" disabled={!enabled}>
         <div class="fields" key={undone}>
           {SETPOINTS.map(({ name, label, unit }) => {
@@ -126,7 +136,7 @@ function SetpointForm({ station, control }: { station: Station; control: Control
             tone="warn"
             title="That is a large increase"
             action={
-              <Button small onClick={apply.run}>
+              <Button small onClick={confirm}>
                 Yes, raise it
               </Button>
             }
@@ -151,6 +161,9 @@ export function SetpointsCard({ station, control }: { station: Station; control:
   return (
     <Card title="Setpoints">
       <SetpointForm station={station} control={control} />
+      {station.state !== "running" && (
+        <p class="small muted">They can be changed once the program is resumed.</p>
+      )}
       <Table
         label="Setpoints and readings"
         rows={rows}

@@ -36,7 +36,9 @@ export function SpreadGauge({
         {spread !== null && <i style={{ left: along(spread) }} />}
       </div>
       <p class="small muted">
-        Balancing starts above {quantity(start, unit)} and stops at {quantity(stop, unit)}.
+        {balancing.mode === "none"
+          ? `The marks are at ${quantity(stop, unit)} and ${quantity(start, unit)}.`
+          : `Balancing starts above ${quantity(start, unit)} and stops at ${quantity(stop, unit)}.`}
       </p>
     </div>
   );

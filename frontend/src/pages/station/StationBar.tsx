@@ -1,15 +1,19 @@
 import { Link } from "wouter-preact";
 import { stationPath, toStation } from "../../api/stations";
-import { api, ask, Badge, Button, ErrorNotice, LinkButton, useAction, useCan } from "../../kit";
+import { api, ask, Button, ErrorNotice, LinkButton, useAction, useCan } from "../../kit";
 import type { Freshness } from "../../live/freshness";
-import { headlineOf, SafetyBadge, type Station, StationTraits } from "../../live/status";
+import {
+  HeadlineBadge,
+  headlineOf,
+  type Station,
+  StationTraits,
+  safetyOf,
+} from "../../live/status";
 
 /** In the bar where there is room, and under it on a phone. */
-export function StationMarks({ station, freshness }: { station: Station; freshness: Freshness }) {
+export function StationMarks({ station }: { station: Station }) {
   return (
     <>
-      {" "}
-      <SafetyBadge station={station} freshness={freshness} />
       <StationTraits station={station} />
       <Link class="small" href={`/history?station_id=${encodeURIComponent(station.id)}`}>
         Past sessions
@@ -18,7 +22,7 @@ export function StationMarks({ station, freshness }: { station: Station; freshne
   );
 }
 
-/** Stays at the top of the window, so that Stop is always in view. */
+/** Stays at the top of the window, so that Stop and any alarm are always in view. */
 export function StationBar({ station, freshness }: { station: Station; freshness: Freshness }) {
   const mayOperate = useCan("operator") && !station.read_only;
   const target = toStation(station.id);
@@ -27,7 +31,7 @@ export function StationBar({ station, freshness }: { station: Station; freshness
   const hold = useAction((verb: "pause" | "resume") =>
     ask(api.POST(`/api/v1/stations/{station_id}/${verb}`, target)),
   );
-  const headline = headlineOf(station, freshness);
+  const safety = safetyOf(station, freshness);
   const idle = station.state === "idle";
   const verb = station.state === "running" ? "pause" : "resume";
 
@@ -42,11 +46,10 @@ export function StationBar({ station, freshness }: { station: Station; freshness
         <div class="station-bar-title">
           <h1>{station.id}</h1>
           <div class="row">
-            <Badge tone={headline.tone} icon={headline.icon}>
-              {headline.label}
-            </Badge>
+            <HeadlineBadge {...headlineOf(station, freshness)} />
+            {safety && safety.tone !== "good" && <HeadlineBadge {...safety} />}
             <span class="row wide-only">
-              <StationMarks station={station} freshness={freshness} />
+              <StationMarks station={station} />
             </span>
           </div>
         </div>

@@ -15,7 +15,8 @@ function limitsOf({ pack, limits, settings, control }: Station): SessionLimits {
     pack?.cell_min_voltage_v ?? -Infinity,
     limits?.min_cell_voltage_v ?? -Infinity,
   );
-  const band = settings.balancing?.criterion === "soc" ? undefined : control?.balancing;
+  const byVoltage = settings.balancing?.criterion !== "soc" && control?.balancing.mode !== "none";
+  const band = byVoltage ? control?.balancing : undefined;
   return {
     voltage: line("Limit", limits?.max_voltage_v),
     current: line("Limit", limits?.max_current_a),

@@ -24,7 +24,7 @@ function ConditionNotice({ station, freshness }: { station: Station; freshness: 
   const running = station.state !== "idle";
   if (freshness.condition === "offline") {
     return (
-      <Notice tone="neutral" icon="offline" title="This station’s bridge is not connected">
+      <Notice broken tone="neutral" icon="offline" title="This station’s bridge is not connected">
         {age} Check that <code>chargedeck bridge</code> is running and can reach this server.
         {running &&
           ` A bridge that still runs switches the output off within ${duration(station.lease_s)}; if its computer is down, switch the charger off by hand.`}
@@ -34,7 +34,7 @@ function ConditionNotice({ station, freshness }: { station: Station; freshness: 
   const silent = station.sample?.silent.join(", ");
   if (freshness.condition === "stale") {
     return (
-      <Notice tone="warn" icon="clock" title="The readings are stale">
+      <Notice broken tone="warn" icon="clock" title="The readings are stale">
         {age} {silent ? `The bridge gets no answer from ${silent}.` : "No new ones are arriving."}{" "}
         Check the cable and the board’s power.
       </Notice>

@@ -53,7 +53,7 @@ export function StationPage() {
     <div class="stack" data-condition={freshness.condition}>
       <StationBar station={station} freshness={freshness} />
       <div class="row narrow-only">
-        <StationMarks station={station} freshness={freshness} />
+        <StationMarks station={station} />
       </div>
       <StationNotices station={station} freshness={freshness} />
       {station.state === "idle" && <TestResult station={station} />}
