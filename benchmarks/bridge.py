@@ -12,8 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-import psutil
-
+from benchmarks.usage import cpu_s, memory_mb
 from chargedeck.simulator.scenarios import load_scenario
 from chargedeck.simulator.simulation import Simulation
 from tests.bridge.peers import ScriptedServer
@@ -40,16 +39,16 @@ def measure(folder: Path, stations: int, seconds: float) -> None:
         (folder / "bridge.toml").write_text(simulation.bridge_file(server.url))
         with Process(folder / "bridge.log", "bridge", folder / "bridge.toml") as bridge:
             wait_for(lambda: server.kinds().count("live") > 2 * stations, "live samples")
-            process = psutil.Process(bridge.process.pid)
-            first, cpu_before_s = len(server.delays_s), sum(process.cpu_times()[:2])
+            pid = bridge.process.pid
+            first, cpu_before_s = len(server.delays_s), cpu_s(pid)
             time.sleep(seconds)
-            cpu_s = sum(process.cpu_times()[:2]) - cpu_before_s
+            spent_s = cpu_s(pid) - cpu_before_s
             delays_ms = [delay_s * 1000 for delay_s in server.delays_s[first:]]
-            memory_mb = process.memory_info().rss / 1e6
+            size_mb = memory_mb(pid)
     baseline_ms = flush_ms(folder)
     percentiles = statistics.quantiles(delays_ms, n=100, method="inclusive")
     print(f"{stations} simulated 16-cell stations, {len(delays_ms) / seconds:.0f} samples a second")
-    print(f"memory: {memory_mb:.1f} MB; CPU: {cpu_s / seconds:.1%} of a core")
+    print(f"memory: {size_mb:.1f} MB; CPU: {spent_s / seconds:.1%} of a core")
     print(f"one flushed write: {baseline_ms:.2f} ms")
     for name, delay_ms in (("median", percentiles[49]), ("p99", percentiles[98])):
         print(f"{name} delay: {delay_ms:.1f} ms ({delay_ms / baseline_ms:.1f} flushed writes)")

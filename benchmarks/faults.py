@@ -4,6 +4,7 @@ python -m benchmarks.faults [--lease-s 10] [--interval-s 1] [--only "cut link"]
 """
 
 import argparse
+import math
 import tempfile
 import time
 from pathlib import Path
@@ -40,16 +41,22 @@ def main() -> None:
         tempfile.TemporaryDirectory() as folder,
         Lab(Path(folder), options.lease_s, options.interval_s) as lab,
     ):
+        slowest_s = 0.0
         for name in options.only or FAULTS:
             found = seconds_to_off(lab, name)
-            cc_s, cv_s = (found.get(phase, float("inf")) for phase in PHASES)
+            cc_s, cv_s = (found.get(phase, math.inf) for phase in PHASES)
+            slowest_s = max(slowest_s, cc_s, cv_s)
             print(
                 f"| {name} | {cc_s:.1f} | {cv_s:.1f} | {max(cc_s, cv_s) / bound_s:.2f} |",
                 flush=True,
             )
         print()
-        for phase, count in zip(PHASES, lab.count_samples(), strict=True):
-            print(f"{phase}: {count}")
+        counts = lab.count_samples()
+    for phase, count in zip(PHASES, counts, strict=True):
+        print(f"{phase}: {count}")
+    assert slowest_s < math.inf, "a fault did not cut a charge"
+    assert all(each.stored + each.waiting == each.taken for each in counts), "samples were lost"
+    assert not any(each.out_of_order for each in counts), "samples were stored out of order"
 
 
 if __name__ == "__main__":

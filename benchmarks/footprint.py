@@ -6,16 +6,11 @@ import tempfile
 import time
 from pathlib import Path
 
-import psutil
-
+from benchmarks.usage import memory_mb
 from tests.support.bench_station import bridge_process, simulated, start_charge
 from tests.support.server import Server
 
 _RUN_S = 45
-
-
-def megabytes(pid: int) -> float:
-    return psutil.Process(pid).memory_info().rss / 1e6
 
 
 def bare_python_mb() -> float:
@@ -23,7 +18,7 @@ def bare_python_mb() -> float:
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as bare:
         assert bare.stdout is not None
         bare.stdout.readline()
-        size = megabytes(bare.pid)
+        size = memory_mb(bare.pid)
         bare.communicate(b"\n")
     return size
 
@@ -39,9 +34,11 @@ def main() -> None:
         time.sleep(_RUN_S)
         for path in ("/sessions", f"/sessions/{session_id}/samples", "/stations", "/cells"):
             server.call("GET", path)
+        session = server.call("GET", f"/sessions/{session_id}")
+        assert session["state"] == "running", f"the charge did not last: {session['state']}"
         baseline_mb = bare_python_mb()
         for name, process, target in (("server", server, 150), ("bridge", bridge, 50)):
-            size = megabytes(process.process.pid)
+            size = memory_mb(process.process.pid)
             print(
                 f"{name}: {size:.0f} MB (target: under {target}), "
                 f"{size / baseline_mb:.1f} times a bare interpreter"

@@ -6,8 +6,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.synthetic_bridge import connected, start_charges
-from benchmarks.throughput import cpu_s
+from benchmarks.synthetic_bridge import connected, end, start_charges
+from benchmarks.usage import cpu_s
 from benchmarks.viewers import p99_ms, viewing
 from tests.support.peers import Mosquitto
 from tests.support.server import Server
@@ -40,15 +40,18 @@ async def run(server: Server, broker: Mosquitto, count: int, seconds: float) -> 
         polling = asyncio.create_task(bridge.poll_each_second())
         plans = [station.plan for station in bridge.stations.values()]
         await asyncio.to_thread(start_charges, server, plans)
+        # Charges cost more while they begin, which would flatter every later phase.
+        await asyncio.sleep(2 * seconds)
         baseline = await measure("baseline")
         scraping = asyncio.create_task(scrape(server))
         await measure(f"scraped every {SCRAPE_EVERY_S} s", baseline)
-        scraping.cancel()
+        end(scraping)
         await asyncio.to_thread(server.call, "PUT", "/integrations/mqtt", json=broker.settings)
         await measure("MQTT, with its discovery", baseline)
         await measure("MQTT, afterwards", baseline)
-        polling.cancel()
-    print("MQTT was", server.call("GET", "/integrations/mqtt")["state"])
+        end(polling)
+    link = server.call("GET", "/integrations/mqtt")
+    assert link["state"] == "connected", f"MQTT was {link['state']}: {link['error']}"
 
 
 def main() -> None:

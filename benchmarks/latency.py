@@ -7,6 +7,7 @@ a websocket. The baseline is the delay of `/health` over the same seconds.
 import argparse
 import asyncio
 import itertools
+import os
 import random
 import tempfile
 import threading
@@ -102,13 +103,15 @@ async def measure(server: Server, ids: list[str], loads: dict[str, Load], second
                 setpoints_s, health_s = await asyncio.to_thread(probe, server, ids, seconds)
             finally:
                 stop.set()
+            seen_s = delays_s.copy()
+            # A load that has failed must not leave a figure.
+            await loading
             print(
-                f"{name}, p99: sample to viewer {p99_ms(delays_s):.0f} ms (target: under 100), "
+                f"{name}, p99: sample to viewer {p99_ms(seen_s):.0f} ms (target: under 100), "
                 f"setpoint to read-back {p99_ms(setpoints_s):.0f} ms (target: under 250), "
                 f"baseline {p99_ms(health_s):.0f} ms",
                 flush=True,
             )
-            await loading
 
 
 def main() -> None:
@@ -121,8 +124,11 @@ def main() -> None:
         loads: dict[str, Load] = {
             "idle": lambda *_: None,
             "during an export": keep_exporting(record_long_session(server.data_dir)),
-            "during a fit": keep_fitting,
         }
+        if os.environ.get("CHARGEDECK_REFERENCE_DATA"):
+            loads["during a fit"] = keep_fitting
+        else:
+            print("no fit is measured: set CHARGEDECK_REFERENCE_DATA to the reference data")
         simulate = ("simulate", f"bench-{STATIONS}", "--speed", 1, "--output", file)
         with Process(Path(scratch, "boards.log"), *simulate), server:
             wait_for(lambda: file.exists() and file.stat().st_size, "the bridge's file")

@@ -91,8 +91,8 @@ class SyntheticBridge:
             await self._progress.wait()
 
     async def listen(self) -> None:
-        async for text in self._socket:
-            message = wire.decode_from_server(text)
+        while True:
+            message = wire.decode_from_server(await self._socket.recv())
             if isinstance(message, wire.Directives):
                 for directive in message.items:
                     station = self.stations[directive.station]
@@ -102,6 +102,13 @@ class SyntheticBridge:
                 for station_id, seq in message.seqs.items():
                     self.stations[station_id].committed = seq
                 self._progress.set()
+
+
+def end(load: asyncio.Task[None]) -> None:
+    """A load that failed early would otherwise pass for a light one."""
+    if load.done():
+        raise AssertionError("a load ended before the measurement did") from load.exception()
+    load.cancel()
 
 
 @asynccontextmanager
@@ -114,10 +121,10 @@ async def connected(
         await socket.send(wire.encode(wire.Hello(wire.VERSION, [one.info for one in stations])))
         assert isinstance(wire.decode_from_server(await socket.recv()), wire.Welcome)
         bridge = SyntheticBridge(socket, stations)
-        listening = asyncio.create_task(bridge.listen())
-        try:
+        # If the server hangs up, the group ends the benchmark, which would wait for ever.
+        async with asyncio.TaskGroup() as group:
+            listening = group.create_task(bridge.listen())
             yield bridge
-        finally:
             listening.cancel()
 
 

@@ -14,21 +14,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import psutil
 from websockets.sync.client import connect
 
 from benchmarks.synthetic_bridge import connected, start_charges
+from benchmarks.usage import cpu_s
 from tests.support.server import Server
 
 STATIONS = 200
 ENTRIES_A_MESSAGE = 100
 ROUNDS_A_TURN = 50
 _COMPACTION_S = 8
-
-
-def cpu_s(pid: int) -> float:
-    times = psutil.Process(pid).cpu_times()
-    return times.user + times.system
 
 
 @contextmanager
