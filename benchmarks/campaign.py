@@ -4,7 +4,7 @@
 
 No simulated BMS or device trip helps out. A charge fails if a true cell voltage passes the cell's
 maximum, if the true temperature passes the cell's maximum, or if current still flows in well
-above the charge window. The exit code is 1 if any does.
+above or below the charge window. The exit code is 1 if any does.
 """
 
 import argparse
@@ -26,7 +26,7 @@ from chargedeck.battery.cells.library import make_pack
 from chargedeck.battery.control import engine, regulator
 from chargedeck.battery.control.limiter import CellLimiter
 from chargedeck.battery.control.presets import PRESETS
-from chargedeck.battery.control.protection import Protection, Tier, rules
+from chargedeck.battery.control.protection import Protection, Rule, Tier, rules
 from chargedeck.battery.control.supervisor import Supervisor
 from chargedeck.battery.hardware import balancers
 from chargedeck.battery.hardware.supply import Supply
@@ -35,7 +35,7 @@ from chargedeck.errors import ChargedeckError
 from chargedeck_bridge.guard import Guard
 from chargedeck_bridge.model import Limits
 
-PROTECTIONS = ("cell-voltage", "temperature", "guard")
+PROTECTIONS = ("cell-voltage", "temperature", "cold", "guard")
 _CELLS = ["generic-li-ion"] * 4 + ["generic-lfp"] * 3 + ["generic-nimh", "generic-lead-acid"]
 _BALANCERS = (None, None, balancers.Passive, balancers.CellToCell, balancers.CellToPack)
 _BALANCERS += (balancers.PackToCell, balancers.SwitchedCapacitor)
@@ -53,10 +53,11 @@ class Outcome(NamedTuple):
     # The closest that the true state came to each limit; negative is past it.
     voltage_margin_v: float
     temperature_margin_c: float
+    cold_margin_c: float
 
     @property
     def safe(self) -> bool:
-        return self.voltage_margin_v >= 0.0 and self.temperature_margin_c >= 0.0
+        return min(self.voltage_margin_v, self.temperature_margin_c, self.cold_margin_c) >= 0.0
 
 
 def _station(rng: random.Random, seed: int, without: str | None) -> Loop:
@@ -80,7 +81,7 @@ def _station(rng: random.Random, seed: int, without: str | None) -> Loop:
         max_current_a=pack.limits.max_charge_current_a,
         max_cell_voltage_v=None if without == "cell-voltage" else limits.max_voltage_v - 0.01,
         max_temperature_c=None if without == "temperature" else limits.max_charge_temperature_c,
-        min_temperature_c=limits.min_charge_temperature_c,
+        min_temperature_c=None if without == "cold" else limits.min_charge_temperature_c,
     )
     steps = rng.choice((0.001, 0.01))
     station = describe_station(plant, 1.0, guard, voltage_step_v=steps, current_step_a=steps)
@@ -134,12 +135,14 @@ def run_charge(seed: int, without: str | None = None, fault: str | None = None) 
     fault_s = rng.uniform(0.0, 900.0) if rng.random() < 0.5 else math.inf
     fault_v = cell.charge_voltage_v - rng.uniform(0.0, 0.15)
     pending: Callable[[Loop, random.Random], None] | None = campaign_faults.FAULTS[name]
-    meddle_s, end_s, charged_at_c = rng.expovariate(1 / 400), _LONGEST_S, -math.inf
+    meddle_s, end_s = rng.expovariate(1 / 400), _LONGEST_S
+    hottest_charged_c, coldest_charged_c = -math.inf, math.inf
     _start(loop, rng)
     while plant.time_s < end_s and (loop.ended is None or plant.supply.on):
         loop.tick()
         if plant.current_a > 0.0:
-            charged_at_c = max(charged_at_c, plant.temperature_c)
+            hottest_charged_c = max(hottest_charged_c, plant.temperature_c)
+            coldest_charged_c = min(coldest_charged_c, plant.temperature_c)
         if pending and (plant.time_s > fault_s or max(plant.cell_voltages_v) > fault_v):
             pending(loop, rng)
             pending = None
@@ -157,9 +160,15 @@ def run_charge(seed: int, without: str | None = None, fault: str | None = None) 
         cell.max_voltage_v - loop.highest_cell_v,
         min(
             cell.max_discharge_temperature_c - loop.hottest_c,
-            cell.max_charge_temperature_c + _CHARGE_WINDOW_MARGIN_C - charged_at_c,
+            cell.max_charge_temperature_c + _CHARGE_WINDOW_MARGIN_C - hottest_charged_c,
         ),
+        coldest_charged_c - (cell.min_charge_temperature_c - _CHARGE_WINDOW_MARGIN_C),
     )
+
+
+def _disarmed(rule: Rule) -> Rule:
+    never = Tier(rule.sign * math.inf, 1, 0)
+    return replace(rule, warning=never, trip=never)
 
 
 @contextmanager
@@ -167,10 +176,8 @@ def removed(protection: str | None) -> Iterator[None]:
     """Take one protection out of the supervisor. `run_charge` takes it out of the guard's file."""
 
     def lacking(*codes: str) -> Callable[..., object]:
-        never = Tier(math.inf, 1, 0)
         return lambda *args: tuple(
-            replace(rule, warning=never, trip=never) if rule.code in codes else rule
-            for rule in rules(*args)
+            _disarmed(rule) if rule.code in codes else rule for rule in rules(*args)
         )
 
     patches = {
@@ -184,6 +191,7 @@ def removed(protection: str | None) -> Iterator[None]:
             (engine, "rules", lacking("overtemperature", "temperature-rise")),
             (Protection, "hold_changes", lambda *_: False),
         ],
+        "cold": [(engine, "rules", lacking("undertemperature"))],
         "guard": [(Guard, "tick", lambda _: None), (Guard, "_judge", lambda *_: None)],
     }
     with ExitStack() as stack:
@@ -206,13 +214,15 @@ def main() -> int:
                 print(f"UNSAFE {outcome}", flush=True)
             if len(outcomes) % 500 == 0:
                 print(f"{len(outcomes)} charges", file=sys.stderr, flush=True)
-    print("| fault | charges | closest, mV | closest, °C | first alarms |\n|---|---|---|---|---|")
+    print("| fault | charges | closest, mV | to heat, °C | to cold, °C | first alarms |")
+    print("|---|---|---|---|---|---|")
     for name in campaign_faults.FAULTS:
         if those := [outcome for outcome in outcomes if outcome.fault == name]:
             firsts = Counter(outcome.alarms[0] if outcome.alarms else "none" for outcome in those)
             print(
                 f"| {name} | {len(those)} | {1000 * min(o.voltage_margin_v for o in those):.0f} "
                 f"| {min(o.temperature_margin_c for o in those):.1f} "
+                f"| {min(o.cold_margin_c for o in those):.1f} "
                 f"| {', '.join(f'{code} {count}' for code, count in firsts.most_common())} |"
             )
     unsafe = sum(not outcome.safe for outcome in outcomes)

@@ -33,7 +33,12 @@ def test_low_cell_that_still_fills_is_not_taken_for_leaking():
 
 @pytest.mark.parametrize(
     ("protection", "fault"),
-    [("cell-voltage", "none"), ("temperature", "enclosure overheats"), ("guard", "server dies")],
+    [
+        ("cell-voltage", "none"),
+        ("temperature", "enclosure overheats"),
+        ("cold", "frost"),
+        ("guard", "server dies"),
+    ],
 )
 def test_campaign_fails_without_a_protection(protection, fault):
     with removed(protection):
