@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Columns = dict[str, Array]
+Rows = NDArray[np.intp]
 
 MEANINGS = {
     "time_s": "seconds since the session began",

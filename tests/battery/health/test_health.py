@@ -3,6 +3,7 @@ import pytest
 
 from benchmarks.measured_cells import read_test
 from chargedeck.battery.cells.library import make_pack
+from chargedeck.battery.columns import cell_voltage_names
 from chargedeck.battery.health.report import assess, measure_health
 from tests.battery.recorder import Recorder
 from tests.support.needs import reference
@@ -66,6 +67,17 @@ def test_the_weak_cell_is_named(cell):
     verdict = assess([health], pack)
     assert verdict.weak_cell == 3
     assert "Cell 3 is weak" in verdict.findings[-1].message
+
+
+@pytest.mark.parametrize("missed_s", [120, 15000, -1], ids=["at the top", "near empty", "last"])
+def test_one_missed_reading_of_the_cells_does_not_spoil_a_capacity_test(missed_s):
+    pack = make_pack("generic-li-ion", 3, 1, 2.0)
+    log = Recorder(pack, 1.0, 30, capacity_factors=[1, 0.85, 1]).rest(120).discharge(0.2).rest(600)
+    columns = log.columns()
+    for name in cell_voltage_names(columns):
+        columns[name][missed_s // 30] = np.nan
+    capacity = measure_health(columns, pack).capacity
+    assert capacity.cell_capacities_ah == pytest.approx([2, 1.7, 2], rel=0.02)
 
 
 def test_a_cell_that_is_only_out_of_balance_is_not_called_weak():

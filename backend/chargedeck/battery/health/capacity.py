@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 
 from chargedeck.battery.cells.generic import GENERIC
 from chargedeck.battery.cells.pack import PackSpec
-from chargedeck.battery.columns import Array
+from chargedeck.battery.columns import Array, Rows
 from chargedeck.battery.trace import Trace
 
 # Up to this current a voltage is near enough to the rested one.
@@ -55,11 +55,12 @@ def _measure(trace: Trace, pack: PackSpec, top: int, bottom: int) -> Capacity | 
     cells_v = trace.cells_v(pack.series)
     fall = slice(top + 1, bottom + 1)
     # A sensor's offset runs the count on during the closing rest, so the voltage marks the end.
-    lowest_v = np.fmin.reduce(cells_v[fall], axis=1)
+    lowest_v = np.nan_to_num(np.fmin.reduce(cells_v[fall], axis=1), nan=np.inf)
     depth_ah = trace.charge_ah[top] - trace.charge_ah[fall]
-    end = top + 1 + int(np.where(depth_ah >= 0.95 * depth_ah[-1], lowest_v, np.inf).argmin())
+    lowest_v[depth_ah < 0.95 * depth_ah[-1]] = np.inf
+    end = top + 1 + int(lowest_v.argmin())
     empty_v = max(profile.limits.min_voltage_v, GENERIC[profile.chemistry].limits.min_voltage_v)
-    if not np.fmin.reduce(cells_v[end]) <= empty_v + EMPTY_MARGIN_V:
+    if lowest_v.min() > empty_v + EMPTY_MARGIN_V:
         return None
     if trace.unrecorded_s[top + 1 : end + 1].sum() > 0.005 * (
         trace.time_s[end] - trace.time_s[top]
@@ -100,6 +101,12 @@ def _measure(trace: Trace, pack: PackSpec, top: int, bottom: int) -> Capacity | 
     )
 
 
+def _best_read(cells_v: Array, rows: Rows) -> Rows:
+    """Those of `rows` in which the most cells were read. A BMS misses a poll now and then."""
+    read = np.isfinite(cells_v[rows]).sum(axis=1)
+    return rows[read == read.max(initial=0)]
+
+
 def _start_voltages_v(
     trace: Trace, pack: PackSpec, cells_v: Array, top: int, full_v: float
 ) -> tuple[Array, bool]:
@@ -107,7 +114,7 @@ def _start_voltages_v(
     calm_a = CALM_C_RATE * pack.nominal_capacity_ah
     lower = np.flatnonzero(trace.charge_ah[:top] < trace.charge_ah[top] - 0.005 * pack.capacity_ah)
     rows = np.arange(lower[-1] + 1 if len(lower) else 0, top + 1)
-    rows = rows[np.abs(trace.current_a[rows]) <= calm_a]
+    rows = _best_read(cells_v, rows[np.abs(trace.current_a[rows]) <= calm_a])
     if len(rows):
         # LFP and lead-acid may show "full" only in the charge's tail, and no longer at rest.
         highest_v = np.nan_to_num(np.fmax.reduce(cells_v[rows], axis=1))
@@ -123,7 +130,8 @@ def _start_voltages_v(
 def _end_voltages_v(trace: Trace, pack: PackSpec, cells_v: Array, end: int, calm_a: float) -> Array:
     """After the rest that follows, or else under load with the usual drop taken off."""
     moving = np.flatnonzero(np.abs(trace.current_a[end + 1 :]) > calm_a / 4)
-    rested = end + int(moving[0]) if len(moving) else len(cells_v) - 1
+    rest = np.arange(end, end + 1 + moving[0] if len(moving) else len(cells_v))
+    rested = _best_read(cells_v, rest)[-1]
     if trace.time_s[rested] - trace.time_s[end] >= _REST_S:
         return np.asarray(cells_v[rested])
     drop_v = trace.current_a[end] * pack.profile.steady_resistance_ohm(0.1) / pack.parallel

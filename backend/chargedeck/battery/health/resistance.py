@@ -1,13 +1,11 @@
 """Resistance, from the voltage's jump at a step in the current: R = Δv / Δi."""
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from chargedeck.battery.cells.pack import PackSpec
+from chargedeck.battery.columns import Rows
 from chargedeck.battery.trace import Trace
-
-Rows = NDArray[np.intp]
 
 LEAST_STEP_C_RATE = 0.09
 LONGEST_STEP_S = 65.0
