@@ -28,7 +28,7 @@ def test_presets_restore_the_packs_that_the_cells_came_from():
     assert (lfp.nominal_voltage_v, lfp.capacity_ah) == (12.8, 6)
     assert (lfp.limits.charge_voltage_v, lfp.limits.max_voltage_v) == (14.4, 14.8)
     assert lfp.limits.max_discharge_current_a == 10
-    assert (nimh.nominal_voltage_v, nimh.resistance_ohm()) == pytest.approx((8.4, 0.1718))
+    assert (nimh.nominal_voltage_v, 7 * nimh.cell_resistance_ohm()) == pytest.approx((8.4, 0.1718))
     limits = builtin_profile("pkcell-icr18650-2600").limits
     assert (limits.charge_current_a, limits.max_charge_current_a) == (1.3, 2.6)
     assert (limits.cutoff_current_a, limits.max_discharge_current_a) == (0.026, 3.0)
@@ -42,7 +42,7 @@ def test_fitted_profiles_credit_their_measurements():
 def test_a_capacity_scales_a_generic_cell_but_never_a_named_cells_limits():
     small, large = (make_pack("generic-lfp", capacity_ah=size) for size in (2, 100))
     assert large.limits.max_charge_current_a == 50 * small.limits.max_charge_current_a
-    assert small.resistance_ohm() == pytest.approx(50 * large.resistance_ohm())
+    assert small.cell_resistance_ohm() == pytest.approx(50 * large.cell_resistance_ohm())
     mistyped = make_pack("pkcell-icr18650-2600", 2, 3, capacity_ah=2600)
     assert mistyped.limits.max_charge_current_a == pytest.approx(3 * 2.6)
     assert mistyped.limits.charge_voltage_v == 8.4

@@ -62,7 +62,3 @@ class PackSpec:
     def cell_resistance_ohm(self, soc: float = 0.5, temperature_c: float | None = None) -> float:
         """R0 of one series group."""
         return self.profile.resistance_ohm(soc, temperature_c) / self.parallel
-
-    def resistance_ohm(self, soc: float = 0.5, temperature_c: float | None = None) -> float:
-        """R0 of the whole string."""
-        return self.cell_resistance_ohm(soc, temperature_c) * self.series
