@@ -48,6 +48,17 @@ def test_a_fit_recovers_the_cell_that_made_the_logs(slow, pulses):
     )
     assert len(fractions) > 20
     assert fractions == sorted(fractions)
+    assert result.notes == []
+
+
+def test_samples_far_apart_give_a_usual_r0_and_say_that_it_was_not_measured(slow):
+    log = Recorder(PACK, 1.0, 20, **TRUTH).rest(20).pulse_down()
+    # Most rows are a second apart, but none of those at a step in the current.
+    log.step_s = 1
+    result = fit_profile(plan(), FitLog("slow", slow), [FitLog("pulses", log.rest(900).columns())])
+    expected_ohm = 1.5 * PACK.profile.resistance_ohm()
+    assert result.profile.resistance_ohm() == pytest.approx(expected_ohm, rel=0.15)
+    assert any("R0 was not measured: samples 20 s apart" in note for note in result.notes)
 
 
 def test_the_simpler_models_fit_too(slow, pulses):
@@ -101,6 +112,12 @@ def with_gap(columns):
 def test_an_unfit_dynamic_log_is_refused_by_name_with_the_reason(slow, pulses, spoil, reason):
     with pytest.raises(InvalidInputError, match=f"bad.csv cannot be fitted: .*{reason}"):
         fit_profile(plan(), FitLog("slow", slow), [FitLog("bad.csv", spoil(pulses))])
+
+
+def test_a_shepherd_fit_refuses_a_log_in_milliamperes(slow, pulses):
+    bad = FitLog("bad.csv", pulses | {"current_a": 1000 * pulses["current_a"]})
+    with pytest.raises(InvalidInputError, match="the current's unit"):
+        fit_profile(plan(model="shepherd"), FitLog("slow", slow), [bad])
 
 
 def test_an_unfit_slow_test_is_refused(slow, pulses):

@@ -40,6 +40,11 @@ _SLOW_WORTH = 100.0
 # How much a table is expected to change from knot to knot; a share of R0 for the resistances.
 _STEP_V = 0.01
 _STEP_SHARE = 0.15
+# Rows further apart than this meet the fastest pair when it has all but settled, so they show only
+# its sum with R0. The pair is then held to a usual share of R0.
+_COARSE_STEP_S = 6.0
+_FAST_SHARE = 0.3
+_FAST_SHARE_SPREAD = 0.01
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ class FittedCircuit:
     circuit: Circuit
     # What each dynamic log without a temperature behaved like; None for the others.
     temperatures_c: list[float | None]
+    # Set where the rows were too far apart to measure R0.
+    coarse_step_s: float | None
 
 
 def _hats(soc: Array) -> Array:
@@ -119,6 +126,8 @@ class _Problem:
         if len(self.inferred) == len(logs):
             # With no temperature anywhere, the log of least resistance defines 25 °C.
             self.inferred.remove(int(np.argmin(steps_ohm)))
+        step_s = min(log.step_interval_s() for log in logs)
+        self.coarse_step_s = step_s if pairs and step_s > _COARSE_STEP_S else None
         self.worth = np.concatenate([rows.worth for rows in self.sets])
         self.weights = np.sqrt(self.worth) / (3 * _NOISE_V)
         self.prior = self._prior()
@@ -146,7 +155,12 @@ class _Problem:
         for pair in range(pairs):
             ties[pair, :, _PAIRS + pair] = -1.0 * middle / middle.sum()
             ties[pair, :, _PAIRS + pairs + pair] = unit
-        return np.vstack([smooth, ties.reshape(-1, smooth.shape[1]) / step_ohm])
+        rows = [smooth, ties.reshape(-1, smooth.shape[1]) / step_ohm]
+        if self.coarse_step_s:
+            split = np.zeros(ties.shape[1:])
+            split[:, _R0], split[:, _PAIRS] = -_FAST_SHARE * unit, unit
+            rows.append(split.reshape(count, -1) / (_FAST_SHARE_SPREAD * self.typical_ohm))
+        return np.vstack(rows)
 
     def solve(self, scores: Array) -> _Solution:
         from scipy.linalg import cholesky, solve_triangular
@@ -238,9 +252,8 @@ def fit_circuit(
     shape = shape_of(scores, pairs)
     ocv, circuit = _tabulate(problem, shape, problem.solve(scores))
     assumed = zip(logs, problem.temperatures_c(shape), strict=False)
-    return FittedCircuit(
-        ocv, circuit, [c if log.temperature_c is None else None for log, c in assumed]
-    )
+    temperatures_c = [c if log.temperature_c is None else None for log, c in assumed]
+    return FittedCircuit(ocv, circuit, temperatures_c, problem.coarse_step_s)
 
 
 def _rounded(values: Array) -> tuple[float, ...]:

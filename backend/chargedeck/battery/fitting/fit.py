@@ -4,20 +4,24 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 
 from chargedeck.battery.cells.generic import GENERIC
 from chargedeck.battery.cells.library import derive_profile
 from chargedeck.battery.cells.parts import (
     MAX_PAIRS,
-    REFERENCE_TEMPERATURE_C,
     Chemistry,
     ModelKind,
     Shepherd,
 )
 from chargedeck.battery.cells.profile import CellProfile
-from chargedeck.battery.columns import Array
 from chargedeck.battery.fitting.circuit import fit_circuit
+from chargedeck.battery.fitting.comparison import (
+    VoltageComparison,
+    compare,
+    compare_circuit,
+    compare_slow,
+)
 from chargedeck.battery.fitting.logs import CellLog, FitLog, cell_log
 from chargedeck.battery.fitting.shepherd import fit_shepherd, run_shepherd_v, shepherd_tables
 from chargedeck.battery.fitting.slow_test import SlowTest, curve_of, ocv_table, read_slow_test
@@ -26,32 +30,16 @@ from chargedeck.battery.models.shepherd import (
     shepherd_from_points,
     shepherd_voltage_v,
 )
-from chargedeck.battery.models.thevenin import CellModel
 from chargedeck.errors import InvalidInputError
 
 Progress = Callable[[float, str], None]
 
-PLOTTED_POINTS = 1500
 SLOW_C_RATE = 0.35
 # Shepherd's model is made for an ordinary discharge.
 SHEPHERD_C_RATE = 5.0
 # Half of a log's rows must be modelled better than this, as a share of the nominal voltage.
 WORST_MEDIAN_ERROR = 0.03
 CURVE_ONLY_ERROR_V = 0.012
-COARSE_STEP_S = 6.0
-
-
-class VoltageComparison(BaseModel):
-    """One cell's measured and modelled voltage. The errors are over all rows, not only these."""
-
-    name: str
-    rmse_mv: float
-    median_error_mv: float
-    max_error_mv: float
-    assumed_temperature_c: float | None = Field(description="Set where the log has none")
-    time_s: list[float]
-    measured_v: list[float]
-    modelled_v: list[float]
 
 
 class FitResult(BaseModel):
@@ -105,6 +93,7 @@ def fit_profile(
     slow = read_slow_test(cell_log(ocv, plan.chemistry), plan.chemistry, fastest) if ocv else None
     logs = [cell_log(log, plan.chemistry) for log in dynamic]
     if plan.model == "shepherd" and slow:
+        _check_charge(logs, slow.curve.capacity_ah)
         return _fit_shepherd(plan, [slow.log, *logs])
     if slow and not logs:
         return _fit_curve_only(plan, slow)
@@ -114,33 +103,38 @@ def fit_profile(
         curve = curve_of(plan.base)
     else:
         raise InvalidInputError("give a discharge from full to empty, to take the capacity from")
-    _check_dynamic(logs, curve.capacity_ah)
+    _check_charge(logs, curve.capacity_ah)
+    _check_steps(logs, curve.capacity_ah)
 
     pairs = MAX_PAIRS if plan.model == "thevenin" else 0
     fitted = fit_circuit(
         curve, slow, logs, pairs, lambda fraction: progress(0.95 * fraction, "Fitting the model")
     )
     profile = plan.profile(curve.capacity_ah, ocv=fitted.ocv, circuit=fitted.circuit)
-    comparisons = [_compare_slow(profile, slow)] if slow else []
+    comparisons = [compare_slow(profile, slow)] if slow else []
     for log, assumed_c in zip(logs, fitted.temperatures_c, strict=True):
         soc = 1 + log.charge_ah / curve.capacity_ah
-        comparison = _compare_circuit(profile, log, soc, assumed_c)
+        comparison = compare_circuit(profile, log, soc, assumed_c)
         if comparison.median_error_mv > 1000 * WORST_MEDIAN_ERROR * profile.nominal_voltage_v:
             raise log.refusal(
                 f"the best model misses it by {comparison.median_error_mv:.0f} mV; check that it "
                 "is the same cell, starts full, and has its current in amperes"
             )
         comparisons.append(comparison)
-    return FitResult(profile=profile, comparisons=comparisons, notes=_notes(slow, logs))
+    notes = _notes(slow, logs, fitted.coarse_step_s)
+    return FitResult(profile=profile, comparisons=comparisons, notes=notes)
 
 
-def _check_dynamic(logs: list[CellLog], capacity_ah: float) -> None:
+def _check_charge(logs: list[CellLog], capacity_ah: float) -> None:
     for log in logs:
         if (taken_ah := -log.charge_ah.min()) > 1.3 * capacity_ah:
             raise log.refusal(
                 f"it takes out {taken_ah:.3g} Ah, and the cell holds {capacity_ah:.3g} Ah; check "
                 "that it is the same cell, and the current's unit"
             )
+
+
+def _check_steps(logs: list[CellLog], capacity_ah: float) -> None:
     if max(np.ptp(log.current_a) for log in logs) < 0.1 * capacity_ah:
         raise logs[0].refusal(
             "its current hardly changes, so it shows no resistance; record pulses or a drive "
@@ -148,7 +142,9 @@ def _check_dynamic(logs: list[CellLog], capacity_ah: float) -> None:
         )
 
 
-def _notes(slow: SlowTest | None, logs: list[CellLog]) -> list[str]:
+def _notes(
+    slow: SlowTest | None, logs: list[CellLog], coarse_step_s: float | None = None
+) -> list[str]:
     notes = []
     if not slow:
         notes.append("With no slow test, the capacity is the base profile's.")
@@ -160,8 +156,11 @@ def _notes(slow: SlowTest | None, logs: list[CellLog]) -> list[str]:
         lowest = min(1 + log.charge_ah.min() / slow.curve.capacity_ah for log in logs)
         if lowest > 0.3:
             notes.append(f"No log shows the resistance under {100 * lowest:.0f} % charge.")
-    if min(float(np.median(np.diff(log.time_s))) for log in logs) > COARSE_STEP_S:
-        notes.append("The samples are too far apart to tell R0 from the fastest pair.")
+    if coarse_step_s:
+        notes.append(
+            f"R0 was not measured: samples {coarse_step_s:.0f} s apart show only its sum with the "
+            "fastest pair, which was split as is usual. Sample every second to measure it."
+        )
     if any(log.temperature_c is None for log in logs):
         notes.append("Where a log has no temperature, it was inferred from the resistance.")
     return notes
@@ -180,7 +179,7 @@ def _fit_curve_only(plan: FitPlan, slow: SlowTest) -> FitResult:
         circuit=like.circuit.model_copy(update=changes),
     )
     return FitResult(
-        profile=profile, comparisons=[_compare_slow(profile, slow)], notes=_notes(slow, [])
+        profile=profile, comparisons=[compare_slow(profile, slow)], notes=_notes(slow, [])
     )
 
 
@@ -191,7 +190,7 @@ def _shepherd_profile(plan: FitPlan, model: Shepherd) -> CellProfile:
 
 def _fit_shepherd(plan: FitPlan, logs: list[CellLog]) -> FitResult:
     model = fit_shepherd(logs, plan.chemistry)
-    comparisons = [_compare(log, run_shepherd_v(model, log), None) for log in logs]
+    comparisons = [compare(log, run_shepherd_v(model, log), None) for log in logs]
     return FitResult(profile=_shepherd_profile(plan, model), comparisons=comparisons, notes=[])
 
 
@@ -213,34 +212,4 @@ def profile_from_datasheet(plan: FitPlan, points: DatasheetPoints) -> DatasheetR
     voltage_v = shepherd_voltage_v(model, taken_ah, -points.current_a, filtered_a)
     return DatasheetResult(
         profile=profile, taken_ah=taken_ah.tolist(), voltage_v=voltage_v.tolist()
-    )
-
-
-def _compare_slow(profile: CellProfile, slow: SlowTest) -> VoltageComparison:
-    assumed_c = REFERENCE_TEMPERATURE_C if slow.log.temperature_c is None else None
-    return _compare_circuit(profile, slow.log, slow.soc, assumed_c)
-
-
-def _compare_circuit(
-    profile: CellProfile, log: CellLog, soc: Array, assumed_c: float | None
-) -> VoltageComparison:
-    temperature_c = np.array(assumed_c) if log.temperature_c is None else log.temperature_c
-    modelled_v = CellModel(profile).run_v(log.time_s, soc, log.current_a, temperature_c)
-    return _compare(log, modelled_v, assumed_c)
-
-
-def _compare(log: CellLog, modelled_v: Array, assumed_c: float | None) -> VoltageComparison:
-    error_mv = 1000 * np.abs(log.voltage_v - modelled_v)
-    shown = np.unique(np.linspace(0, len(error_mv) - 1, PLOTTED_POINTS).astype(int))
-    # The worst row stays in the picture.
-    shown = np.union1d(shown, [error_mv.argmax()])
-    return VoltageComparison(
-        name=log.name,
-        rmse_mv=round(float(np.sqrt(np.mean(error_mv**2))), 1),
-        median_error_mv=round(float(np.median(error_mv)), 1),
-        max_error_mv=round(float(error_mv.max()), 1),
-        assumed_temperature_c=None if assumed_c is None else round(assumed_c, 1),
-        time_s=log.time_s[shown].round(3).tolist(),
-        measured_v=log.voltage_v[shown].round(4).tolist(),
-        modelled_v=modelled_v[shown].round(4).tolist(),
     )

@@ -51,6 +51,11 @@ class CellLog:
         steps_a = np.diff(self.current_a)
         return float(steps_a @ np.diff(self.voltage_v)) / max(float(steps_a @ steps_a), 1e-12)
 
+    def step_interval_s(self) -> float:
+        """How far apart the rows usually are across a step in the current, large steps first."""
+        weights = np.diff(self.current_a) ** 2 + 1e-12
+        return float(np.quantile(np.diff(self.time_s), 0.5, weights=weights, method="inverted_cdf"))
+
     def rows(self, rows: slice) -> "CellLog":
         return replace(
             self,

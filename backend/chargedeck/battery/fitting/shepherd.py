@@ -33,7 +33,7 @@ def fit_shepherd(logs: list[CellLog], chemistry: Chemistry) -> Shepherd:
     usual = np.array([middle_v, 0.01 / deepest_ah, 0.2, 5 / deepest_ah, usual_ohm, 0.05])
     filtered_a = [low_pass(log.time_s, log.current_a, FILTER_S) for log in logs]
 
-    def model_of(logarithms: Array) -> Shepherd:
+    def shepherd_at(logarithms: Array) -> Shepherd:
         e0_v, k_ohm, a_v, b_per_ah, r_ohm, beyond = (usual * np.exp(logarithms)).tolist()
         return Shepherd(
             e0_v=e0_v,
@@ -45,7 +45,7 @@ def fit_shepherd(logs: list[CellLog], chemistry: Chemistry) -> Shepherd:
         )
 
     def residuals(logarithms: Array) -> Array:
-        model = model_of(logarithms)
+        model = shepherd_at(logarithms)
         errors_v = [
             (shepherd_voltage_v(model, -log.charge_ah, log.current_a, amps) - log.voltage_v)
             / np.sqrt(len(amps))
@@ -55,7 +55,7 @@ def fit_shepherd(logs: list[CellLog], chemistry: Chemistry) -> Shepherd:
         return np.concatenate([*errors_v, 0.001 * logarithms])
 
     reach = np.array([0.25, 5.0, 3.0, 5.0, 4.0, 3.0])
-    return model_of(least_squares(residuals, np.zeros(len(usual)), bounds=(-reach, reach)).x)
+    return shepherd_at(least_squares(residuals, np.zeros(len(usual)), bounds=(-reach, reach)).x)
 
 
 def shepherd_tables(model: Shepherd, chemistry: Chemistry) -> tuple[float, OcvTable, Circuit]:
