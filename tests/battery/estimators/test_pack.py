@@ -1,5 +1,6 @@
 import json
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from chargedeck.battery.estimators.offline import estimate_columns, measurements
 from chargedeck.battery.estimators.pack import PackEstimator, step_many
 from chargedeck.battery.estimators.time_to_full import time_to_full_s
 from chargedeck.battery.estimators.types import ESTIMATORS, Measurement
+from chargedeck.battery.health.report import measure_health
 from chargedeck.errors import InvalidInputError
 from tests.battery.recorder import Recorder
 
@@ -204,6 +206,61 @@ def test_an_estimate_survives_a_restart():
     measured_anew = PackEstimator(make_pack("a123-26650", 2, cell_capacities_ah=(1.2, 1.2)))
     assert measured_anew.restore(snapshot)
     assert measured_anew.step(samples[402]).soc_std_percent > 5 * kept.soc_std_percent
+
+
+def test_a_snapshot_keeps_its_stored_names_and_one_with_fewer_still_restores():
+    first = PackEstimator(CELL)
+    first.step(*resting(CELL, [0.7], [0]))
+    snapshot = json.loads(json.dumps(first.snapshot()))
+    assert snapshot["summaries"].keys() == {"kalman"}
+    del snapshot["history"]["at_full_percent"], snapshot["history"]["since_full_as"]
+    second = PackEstimator(CELL)
+    assert second.restore(snapshot)
+    assert second.estimate() == first.estimate()
+
+
+def taking_up(capacity, pack, log):
+    """An estimator that followed `log`, as it is rebuilt when a capacity has been measured."""
+    before = PackEstimator(pack, beside=["coulomb"])
+    follow(before, log.columns())
+    measured = replace(pack, cell_capacities_ah=tuple(capacity.cell_capacities_ah))
+    after = PackEstimator(measured, beside=["coulomb"])
+    assert after.restore(json.loads(json.dumps(before.snapshot())))
+    return after
+
+
+@pytest.mark.parametrize("factors", [[1.0], [1.0, 0.8, 1.0]])
+def test_a_capacity_test_ends_on_empty_however_far_the_voltage_recovers(factors):
+    pack = make_pack("pkcell-icr18650-2600", len(factors))
+    log = Recorder(pack, 1.0, 20, capacity_factors=factors, resistance_factors=1.4)
+    log.rest(120).discharge(0.5)
+    assert log.plant.soc_percent > 5
+    estimator = taking_up(measure_health(log.columns(), pack).capacity, pack, log)
+    ended = len(log.true_percent)
+    after = follow(estimator, {k: v[ended:] for k, v in log.rest(3600).columns().items()})
+    assert max(each.soc_percent for each in after) < 1
+    assert after[-1].beside["coulomb"] < 1
+    lead_percent = [100 * (1 - min(factors) / factor) for factor in factors]
+    assert after[-1].cell_soc_percent == pytest.approx(lead_percent, abs=6)
+
+
+def test_a_capacity_measured_at_another_time_does_not_empty_the_pack():
+    def from_full(seconds):
+        return Recorder(CELL, 1.0, 20, capacity_factors=0.8).rest(120).discharge(0.5, seconds)
+
+    log = from_full(2400)
+    estimator = taking_up(measure_health(from_full(1e6).columns(), CELL).capacity, CELL, log)
+    *_, sample = measurements(log.rest(20).columns())
+    assert estimator.step(sample).soc_percent == pytest.approx(log.plant.soc_percent, abs=5)
+
+
+@pytest.mark.parametrize("share", [1.0, 0.85, 0.7])
+def test_the_doubt_widens_for_a_cell_under_its_profile_and_only_then(share):
+    log = Recorder(CELL, 1.0, 20, capacity_factors=share).rest(120).discharge(0.5)
+    result = estimate_columns(PackEstimator(CELL), log.columns())
+    error, std = np.abs(result["soc_percent"] - log.true_percent), result["soc_std_percent"]
+    assert np.mean(error <= 2 * std) > 0.9
+    assert std.mean() < 2 + 1.5 * error.mean()
 
 
 def wild_samples(seed):

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from chargedeck.battery.columns import Array
 from chargedeck.battery.estimators import hypotheses
 from chargedeck.battery.estimators.hypotheses import MEAN, NOTES
-from chargedeck.battery.estimators.method import Belief, Method, is_full
+from chargedeck.battery.estimators.method import Belief, Guess, Method
 from chargedeck.battery.estimators.tuning import Tuning
+from chargedeck.battery.estimators.wear import wear_variance
 from chargedeck.battery.estimators.window import HOLD_S, IDLE_C_RATE, WINDOW_S, Frame
 from chargedeck.battery.models.thevenin import CellModel
 
@@ -25,12 +26,14 @@ from chargedeck.battery.models.thevenin import CellModel
 # hysteresis at the start.
 STATES = 9
 SOC, OFFSET, GAIN, R0, PAIRS, BIAS, SLOW, EARLIER, BRANCH = range(STATES)
-# In the row of notes: for how long a resting voltage has defied the model.
-UNEXPLAINED_S = 1
+# In the row of notes: for how long a resting voltage has defied the model, and the variance that
+# GAIN has been given since the start.
+UNEXPLAINED_S, GAIN_DOUBT = 1, 2
 
 _LOWEST = np.array([-0.03, -0.1, -0.5, -0.9, -0.8, -30.0, -30.0, -20.0, -1.0])
 _HIGHEST = np.array([1.01, 0.1, 2.5, 100.0, 20.0, 30.0, 30.0, 20.0, 1.0])
 _SIGMA_POINTS = np.array([-1.0, 0.0, 1.0]).reshape(3, 1, 1, 1) * np.sqrt(3)
+_NO_GUESS = Guess(0.5, 10.0)
 _MERGE_UNDER_STD = 0.02
 _SPLIT_OVER_STD = 0.05
 # An error beyond this many deviations is a wild reading, or the sign of a wrong resistance.
@@ -55,13 +58,14 @@ class Kalman(Method):
     tuning: Tuning = field(default_factory=Tuning)
     shape = (STATES + 2, STATES)
 
-    def start(self, model: CellModel, frame: Frame, guess_soc: float | None) -> Array:
+    def start(self, model: CellModel, frame: Frame, guess: Guess | None) -> Array:
         tuning = self.tuning
         state = np.zeros(frame.voltage_v.shape + self.shape)
-        state[..., MEAN, SOC] = 0.5 if guess_soc is None else guess_soc
+        guess = guess or _NO_GUESS
+        state[..., MEAN, SOC] = guess.soc
         resistance = tuning.fitted_resistance if model.fitted_load else tuning.unfitted_resistance
         for index, std in (
-            (SOC, 10.0 if guess_soc is None else tuning.guess_soc),
+            (SOC, tuning.guess_soc if guess.std is None else guess.std),
             (OFFSET, tuning.offset_c_rate),
             (GAIN, tuning.fitted_capacity if model.fitted_curve else tuning.unfitted_capacity),
             (R0, resistance),
@@ -89,10 +93,20 @@ class Kalman(Method):
         soc = mean[..., SOC]
         apart = state[..., MEAN, SOC] - soc[..., None]
         variance = np.vecdot(weight, state[..., SOC, SOC] + apart**2) + self.tuning.full_soc**2
-        if not model.fitted_curve:
-            variance += (self.tuning.unfitted_empty_soc * (1 - soc)) ** 2
+        if model.fitted_curve:
+            worn = wear_variance(
+                self.tuning,
+                prior=self.tuning.fitted_capacity**2 + state[..., NOTES, GAIN_DOUBT],
+                gain=state[..., MEAN, GAIN],
+                variance=state[..., GAIN, GAIN],
+                with_soc=state[..., SOC, GAIN],
+            )
+            stated = variance + np.vecdot(weight, worn)
+        else:
+            # Here the filter itself doubts the capacity.
+            stated = variance = variance + (self.tuning.unfitted_empty_soc * (1 - soc)) ** 2
         r0_ohm = model.r0_ohm(soc, frame.temperature_c[..., 0]) * (1 + mean[..., R0])
-        return Belief(soc, np.sqrt(variance), r0_ohm, mean[..., OFFSET])
+        return Belief(soc, np.sqrt(stated), np.sqrt(variance), r0_ohm, mean[..., OFFSET])
 
     def regroup(self, model: CellModel, state: Array, soc_std: float) -> Array:
         # A typical curve has no detail that would tell near hypotheses apart.
@@ -169,7 +183,9 @@ class Kalman(Method):
             doubt = np.maximum(lost, 0.0) ** 2
             windows = np.minimum(frame.duration_s / WINDOW_S, 10.0)
             covariance[..., SOC, SOC] += doubt * tuning.lost_soc**2 * windows
-            covariance[..., GAIN, GAIN] += doubt * tuning.lost_capacity**2 * travel
+            gain_doubt = doubt * tuning.lost_capacity**2 * travel
+            covariance[..., GAIN, GAIN] += gain_doubt
+            state[..., NOTES, GAIN_DOUBT] += gain_doubt
         if (swapped := state[..., NOTES, UNEXPLAINED_S] > tuning.swapped_after_s).any():
             covariance[swapped, SOC, SOC] += _SWAPPED_SOC**2
             state[swapped, NOTES, UNEXPLAINED_S] = 0.0
@@ -279,7 +295,7 @@ class Kalman(Method):
             doubt = tuning.idle_c_rate + tuning.idle_share * np.abs(sensed)
             gain: Array = np.maximum(1 - doubt**2 / state[..., OFFSET, OFFSET], 0.0)
             _pin(state, OFFSET, sensed, np.where(idle, gain, 0.0))
-        if (full := is_full(model, frame)).any():
+        if (full := frame.is_full).any():
             variance = state[..., SOC, SOC]
             _pin(state, SOC, 1.0, np.where(full, variance / (variance + tuning.tail_soc**2), 0.0))
             # From here on full is a definition: the tail that still flows must teach nothing.

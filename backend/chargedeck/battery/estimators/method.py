@@ -6,16 +6,17 @@ A state is an array whose first axes are (packs, cells, hypotheses), so one call
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from chargedeck.battery.columns import Array
 from chargedeck.battery.estimators.window import Frame
 from chargedeck.battery.models.thevenin import CellModel
 
-# A tail current this near the cut-off counts, so that a charge ends on a full reading.
-_TAIL_OVER_CUTOFF = 1.5
-_TAIL_C_RATE = 0.06
+
+@dataclass(frozen=True)
+class Guess:
+    """Where to start: one figure, or (cells, 1). Without `std` it may be far off."""
+
+    soc: Array | float
+    std: Array | float | None = None
 
 
 @dataclass(slots=True)
@@ -24,6 +25,8 @@ class Belief:
 
     soc: Array
     soc_std: Array | None = None
+    # The same if the cell is as its profile says, which is what the hypotheses must span.
+    filter_std: Array | None = None
     r0_ohm: Array | None = None
     offset_c_rate: Array | None = None
 
@@ -33,7 +36,7 @@ class Method(ABC):
     shape: tuple[int, ...]
 
     @abstractmethod
-    def start(self, model: CellModel, frame: Frame, guess_soc: float | None) -> Array:
+    def start(self, model: CellModel, frame: Frame, guess: Guess | None) -> Array:
         """The state of one pack at its first window."""
 
     @abstractmethod
@@ -50,21 +53,3 @@ class Method(ABC):
     def compact(self, state: Array) -> Array:
         """One pack's state with a single hypothesis, for storing."""
         return state
-
-
-def is_full(model: CellModel, frame: Frame) -> NDArray[np.bool_]:
-    """Which cells hold the voltage of a full cell with next to no current."""
-    profile = model.profile
-    if profile.chemistry == "nimh":
-        # Its charge has no tail, so take the overpotential off instead.
-        drop_v = profile.steady_resistance_ohm(1.0) * np.maximum(frame.current_a, 0.0)
-        return frame.voltage_v - drop_v >= model.full_voltage_v
-    tail_a = max(
-        _TAIL_OVER_CUTOFF * profile.limits.cutoff_current_a, _TAIL_C_RATE * profile.capacity_ah
-    )
-    # The fastest pair rules out the pauses of a pulsed charge.
-    settled = np.maximum(frame.current_a, frame.lagged_a[..., 0]) <= tail_a
-    full: NDArray[np.bool_] = (
-        (frame.voltage_v >= model.full_voltage_v) & settled & (frame.blind_s == 0)
-    )
-    return full

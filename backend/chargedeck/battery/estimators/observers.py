@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chargedeck.battery.columns import Array
-from chargedeck.battery.estimators.method import Method, is_full
+from chargedeck.battery.estimators.method import Guess, Method
 from chargedeck.battery.estimators.window import Frame
 from chargedeck.battery.models.thevenin import CellModel
 
@@ -41,9 +41,9 @@ def _first_soc(model: CellModel, frame: Frame) -> Array:
 class _Simple(Method):
     shape = (2,)
 
-    def start(self, model: CellModel, frame: Frame, guess_soc: float | None) -> Array:
+    def start(self, model: CellModel, frame: Frame, guess: Guess | None) -> Array:
         state = np.zeros(frame.voltage_v.shape + self.shape)
-        state[..., 0] = _first_soc(model, frame) if guess_soc is None else guess_soc
+        state[..., 0] = _first_soc(model, frame) if guess is None else guess.soc
         return state
 
     @staticmethod
@@ -64,7 +64,7 @@ class Coulomb(_Simple):
 
     def advance(self, model: CellModel, frame: Frame, state: Array) -> Array:
         soc = np.clip(state[..., 0] + frame.moved_soc, 0.0, 1.0)
-        owed = np.where(is_full(model, frame), 1 - soc, np.minimum(state[..., 1], 1 - soc))
+        owed = np.where(frame.is_full, 1 - soc, np.minimum(state[..., 1], 1 - soc))
         step = np.minimum(owed, ANCHOR_STEP_SOC)
         return np.stack([soc + step, owed - step], axis=-1)
 

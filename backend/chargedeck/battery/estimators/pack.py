@@ -12,8 +12,9 @@ import numpy as np
 from chargedeck.battery.cells.pack import PackSpec
 from chargedeck.battery.columns import Array
 from chargedeck.battery.estimators.corrections import CorrectionWatch
+from chargedeck.battery.estimators.gauge import Gauge, gauges_of
 from chargedeck.battery.estimators.kalman import Kalman
-from chargedeck.battery.estimators.method import Belief, Method, is_full
+from chargedeck.battery.estimators.method import Belief, Guess, Method
 from chargedeck.battery.estimators.observers import (
     Adaptive,
     Coulomb,
@@ -21,7 +22,6 @@ from chargedeck.battery.estimators.observers import (
     OcvInversion,
     Reduced,
 )
-from chargedeck.battery.estimators.summary import Summary, summarise
 from chargedeck.battery.estimators.types import Correction, Measurement, PackEstimate
 from chargedeck.battery.estimators.window import Frame, History, Window, build_frame
 from chargedeck.battery.models.thevenin import CellModel, model_of
@@ -37,6 +37,9 @@ METHODS: Mapping[str, Method] = {
 }
 SNAPSHOT_VERSION = 1
 _SAME_CAPACITY = 0.03
+# How well a capacity test's end is known, for the emptiest cell and as a share of the others' lead.
+_EMPTY_STD = 0.005
+_LEAD_STD = 0.5
 
 
 @dataclass
@@ -45,7 +48,7 @@ class _Track:
 
     method: Method
     state: Array | None = None
-    summary: Summary | None = None
+    gauge: Gauge | None = None
 
 
 class _Snapshot(msgspec.Struct):
@@ -57,7 +60,7 @@ class _Snapshot(msgspec.Struct):
     charge_as: float
     duration_s: float
     states: dict[str, str]
-    summaries: dict[str, Summary]
+    gauges: dict[str, Gauge] = msgspec.field(name="summaries")
 
 
 class PackEstimator:
@@ -80,7 +83,7 @@ class PackEstimator:
         self.pack = pack
         self.estimator = estimator
         self.beside = tuple(names[1:])
-        self._guess_soc = None if initial_soc_percent is None else initial_soc_percent / 100
+        self._guess = None if initial_soc_percent is None else Guess(initial_soc_percent / 100)
         self._model = model_of(pack.profile)
         self._capacities_ah = pack.capacities_ah
         self._tracks = {name: _Track(methods[name]) for name in names}
@@ -97,35 +100,35 @@ class PackEstimator:
         complete = self.window.take(sample)
         if self._chosen.state is None:
             # Start at once, as soon as there is something to start from.
-            return bool(self.window.voltages_v) or self._guess_soc is not None or complete
+            return bool(self.window.voltages_v) or self._guess is not None or complete
         return complete
 
     def estimate(self) -> PackEstimate:
         """The last correction, carried forward by the charge counted since."""
-        summary = self._chosen.summary
-        if summary is None:
+        gauge = self._chosen.gauge
+        if gauge is None:
             return PackEstimate()
         counted_ah = self.window.charge_as / 3600
         corrections, self._corrections = self._corrections, ()
-        remaining_wh = summary.remaining_wh_after(counted_ah)
+        remaining_wh = gauge.remaining_wh_after(counted_ah)
         return PackEstimate(
-            soc_percent=summary.soc_percent_after(counted_ah),
-            soc_std_percent=summary.soc_std_percent,
-            soe_percent=100 * (remaining_wh / summary.full_wh),
+            soc_percent=gauge.soc_percent_after(counted_ah),
+            soc_std_percent=gauge.soc_std_percent,
+            soe_percent=100 * (remaining_wh / gauge.full_wh),
             remaining_wh=remaining_wh,
-            cell_soc_percent=summary.cell_soc_percent_after(counted_ah, self._capacities_ah),
-            cell_resistances_ohm=summary.cell_resistances_ohm,
+            cell_soc_percent=gauge.cell_soc_percent_after(counted_ah, self._capacities_ah),
+            cell_resistances_ohm=gauge.cell_resistances_ohm,
             beside={
                 name: other.soc_percent_after(counted_ah)
                 for name in self.beside
-                if (other := self._tracks[name].summary)
+                if (other := self._tracks[name].gauge)
             },
             corrections=corrections,
         )
 
     def snapshot(self) -> dict[str, Any]:
         """JSON-able. Several hypotheses are stored as their mean and spread."""
-        started = {name: track for name, track in self._tracks.items() if track.summary}
+        started = {name: track for name, track in self._tracks.items() if track.gauge}
         snapshot = _Snapshot(
             version=SNAPSHOT_VERSION,
             cell=self.pack.profile.id,
@@ -138,7 +141,7 @@ class PackEstimator:
                 for name, track in started.items()
                 if track.state is not None
             },
-            summaries={name: track.summary for name, track in started.items() if track.summary},
+            gauges={name: track.gauge for name, track in started.items() if track.gauge},
         )
         document: dict[str, Any] = msgspec.to_builtins(snapshot)
         return document
@@ -153,7 +156,7 @@ class PackEstimator:
                     np.frombuffer(b64decode(saved.states[name]), "<f8")
                     .reshape(self.pack.series, 1, *track.method.shape)
                     .copy(),
-                    saved.summaries[name],
+                    saved.gauges[name],
                 )
                 for name, track in self._tracks.items()
                 if name in saved.states
@@ -163,16 +166,32 @@ class PackEstimator:
         expected = (SNAPSHOT_VERSION, self.pack.profile.id, self.pack.series)
         if (saved.version, saved.cell, len(saved.capacities_ah)) != expected:
             return False
-        # What was counted against another capacity is only a guess.
-        if np.allclose(saved.capacities_ah, self._capacities_ah, rtol=_SAME_CAPACITY):
-            self._tracks |= restored
-            self._chosen = self._tracks[self.estimator]
         self.window.history = saved.history
         self.window.charge_as, self.window.duration_s = saved.charge_as, saved.duration_s
-        if chosen := next(iter(saved.summaries.values()), None):
+        # What was counted against another capacity is only a guess, and a test's end is better.
+        tolerance = 0.0 if self._emptied() else _SAME_CAPACITY
+        if np.allclose(saved.capacities_ah, self._capacities_ah, rtol=tolerance):
+            self._tracks |= restored
+            self._chosen = self._tracks[self.estimator]
+        if chosen := next(iter(saved.gauges.values()), None):
             # An estimator that has no state takes over from what was believed.
-            self._guess_soc = chosen.soc_percent_after(0.0) / 100
+            self._guess = Guess(chosen.soc_percent_after(0.0) / 100)
         return True
+
+    def _emptied(self) -> Guess | None:
+        """Where the cells are if, since it was full, the pack has given its measured capacity.
+
+        That is empty by the test's own definition, however far the voltage then recovers.
+        """
+        history = self.window.history
+        if not (self.pack.cell_capacities_ah and history.at_full_percent):
+            return None
+        counted_ah = (history.since_full_as + self.window.charge_as) / 3600
+        soc = np.array(history.at_full_percent) / 100 + counted_ah / np.array(self._capacities_ah)
+        if abs(soc.min()) > _SAME_CAPACITY:
+            return None
+        lead = (soc - soc.min())[:, None]
+        return Guess(lead, _EMPTY_STD + _LEAD_STD * lead)
 
 
 def step_many(pairs: Sequence[tuple[PackEstimator, Measurement]]) -> list[PackEstimate]:
@@ -199,11 +218,11 @@ def correct_many(estimators: Iterable[PackEstimator]) -> None:
 
 
 def _correct_alike(model: CellModel, estimators: list[PackEstimator]) -> None:
-    before = [each._chosen.summary for each in estimators]
+    before = [each._chosen.gauge for each in estimators]
     counted_ah = [each.window.charge_as / 3600 for each in estimators]
     windows = [
-        each.window.close(summary.offset_a if summary else 0.0)
-        for each, summary in zip(estimators, before, strict=True)
+        each.window.close(gauge.offset_a if gauge else 0.0)
+        for each, gauge in zip(estimators, before, strict=True)
     ]
     capacities_ah = np.array([each._capacities_ah for each in estimators])
     parallel = np.array([each.pack.parallel for each in estimators])
@@ -212,10 +231,10 @@ def _correct_alike(model: CellModel, estimators: list[PackEstimator]) -> None:
     def conclude(batch: _Batch, part: Frame, states: Array) -> None:
         method = batch.tracks[0].method
         belief: Belief = method.believe(model, part, states)
-        summaries = summarise(model, belief, capacities_ah[batch.packs], parallel[batch.packs])
-        for track, state, summary in zip(batch.tracks, states, summaries, strict=True):
-            track.state = method.regroup(model, state.copy(), summary.widest_std)
-            track.summary = summary
+        gauges = gauges_of(model, belief, capacities_ah[batch.packs], parallel[batch.packs])
+        for track, state, gauge in zip(batch.tracks, states, gauges, strict=True):
+            track.state = method.regroup(model, state.copy(), gauge.widest_std)
+            track.gauge = gauge
 
     batches: dict[tuple[int, int], _Batch] = defaultdict(_Batch)
     for index, estimator in enumerate(estimators):
@@ -224,22 +243,25 @@ def _correct_alike(model: CellModel, estimators: list[PackEstimator]) -> None:
                 batch = batches[id(track.method), track.state.shape[1]]
                 batch.packs.append(index)
                 batch.tracks.append(track)
-            elif estimator._guess_soc is not None or np.isfinite(frame.voltage_v[index]).any():
+            elif estimator._guess is not None or np.isfinite(frame.voltage_v[index]).any():
                 part = frame.of_packs([index])
                 if (read := np.isfinite(part.voltage_v)).any():
                     # A cell that cannot be read is likelier to be like its neighbours than not.
                     part.voltage_v[~read] = np.median(part.voltage_v[read])
-                state = track.method.start(model, part, estimator._guess_soc)
+                state = track.method.start(model, part, estimator._emptied() or estimator._guess)
                 conclude(_Batch([index], [track]), part, state)
     for batch in batches.values():
         part = frame if len(batch.packs) == len(estimators) else frame.of_packs(batch.packs)
         states = np.array([track.state for track in batch.tracks])
         conclude(batch, part, batch.tracks[0].method.advance(model, part, states))
 
-    full = np.ravel(is_full(model, frame).any(axis=(1, 2))).tolist()
+    full = np.ravel(frame.is_full.any(axis=(1, 2))).tolist()
     durations_s, blind_s = frame.duration_s.ravel().tolist(), frame.blind_s.ravel().tolist()
     for index, estimator in enumerate(estimators):
-        earlier, now = before[index], estimator._chosen.summary
+        earlier, now = before[index], estimator._chosen.gauge
+        if now and full[index]:
+            history = estimator.window.history
+            history.at_full_percent, history.since_full_as = now.cell_soc_percent, 0.0
         if earlier and now and estimator.estimator != "ocv":
             estimator._corrections += estimator._watch.observe(
                 counted_percent=earlier.soc_percent_after(counted_ah[index]),

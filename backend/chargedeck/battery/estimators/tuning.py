@@ -30,6 +30,12 @@ class Tuning:
     # Over a whole discharge.
     resistance_drift: float = 0.25
 
+    # The chance that a fitted cell has worn since, and the share by which 1/capacity has then
+    # grown. These widen the stated doubt, and never move the estimate.
+    worn_chance: float = 0.15
+    worn_gain: float = 0.25
+    worn_gain_spread: float = 0.15
+
     # The model's lasting errors. The profile gives the size of the one at rest.
     bias_lasts_soc: float = 0.15
     slow_share: float = 0.2

@@ -11,6 +11,7 @@ from math import exp, isfinite, nan
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from chargedeck.battery.cells.pack import PackSpec
 from chargedeck.battery.cells.parts import REFERENCE_TEMPERATURE_C
@@ -28,6 +29,9 @@ MAX_STEP_S = 1e8
 # A steady reading this small may be no current at all.
 IDLE_C_RATE = 0.03
 STEADY_C_RATE = 0.004
+# A tail current this near the cut-off counts, so that a charge ends on a full reading.
+_TAIL_OVER_CUTOFF = 1.5
+_TAIL_C_RATE = 0.06
 
 
 class History(Struct):
@@ -49,6 +53,9 @@ class History(Struct):
     # How long the current has been small and steady, and what it read when that began.
     idle_s: float = 0.0
     idle_current_a: float = 0.0
+    # The cells when one of them was last full, if the current has been known since, and the count.
+    at_full_percent: tuple[float, ...] = ()
+    since_full_as: float = 0.0
 
 
 @dataclass(slots=True)
@@ -78,6 +85,7 @@ class Frame:
     since_reading_soc: Array
     # NaN where a cell was not read.
     voltage_v: Array
+    is_full: NDArray[np.bool_]
 
     def of_packs(self, packs: list[int]) -> "Frame":
         return Frame(*(getattr(self, field.name)[packs] for field in fields(self)))
@@ -154,6 +162,7 @@ class Window:
             return
         history.lagged_a, history.known_s = (0.0, 0.0, 0.0), 0.0
         history.branch_low, history.branch_high = -1.0, 1.0
+        history.at_full_percent = ()
         if is_gap:
             self.voltages_v.clear()
             self._drives.clear()
@@ -181,7 +190,7 @@ class Window:
         high = history.branch_high = min(max(history.branch_high + move, -1.0), 1.0)
         self._time_idleness(currents_a[0])
         temperature_c = history.temperature_c
-        summary = (
+        figures = (
             self.duration_s,
             self.blind_s,
             history.known_s,
@@ -197,7 +206,8 @@ class Window:
             *currents_a,
         )
         history.earlier_current_a = currents_a[0]
-        closed = Closed(summary, self.voltages_v or [(nan,) * self._series], self._balance_as)
+        history.since_full_as += self.charge_as
+        closed = Closed(figures, self.voltages_v or [(nan,) * self._series], self._balance_as)
         self._open()
         return closed
 
@@ -213,18 +223,18 @@ class Window:
 class Closed(Struct):
     """A complete window, in the order that `build_frame` unpacks."""
 
-    summary: tuple[float, ...]
+    figures: tuple[float, ...]
     voltages_v: list[Sequence[float | None]]
     balance_as: list[float] | None
 
 
 def build_frame(windows: list[Closed], capacities_ah: Array, model: CellModel) -> Frame:
     """`capacities_ah` is (packs, cells)."""
-    summaries = np.array([window.summary for window in windows])
-    columns = summaries.T[:, :, None, None]
+    figures = np.array([window.figures for window in windows])
+    columns = figures.T[:, :, None, None]
     duration_s, blind_s, known_s, idle_s, temperature_c, has_temperature = columns[:6]
     branch, doubt, charge_as, since_reading_as, parallel, step_a, current_a = columns[6:13]
-    lagged_a = summaries[:, None, None, 13:]
+    lagged_a = figures[:, None, None, 13:]
     if any(window.balance_as for window in windows):
         none = [0.0] * capacities_ah.shape[1]
         balance_as = np.nan_to_num([window.balance_as or none for window in windows])[..., None]
@@ -232,6 +242,8 @@ def build_frame(windows: list[Closed], capacities_ah: Array, model: CellModel) -
         charge_as, current_a = charge_as + balance_as, current_a + balance_a
         lagged_a = lagged_a + balance_a[..., None]
     capacities_as = 3600 * capacities_ah[..., None]
+    current_a, lagged_a = current_a / parallel, lagged_a / parallel[..., None]
+    voltage_v = _mean_voltages_v(windows, model)[..., None]
     return Frame(
         duration_s=duration_s,
         blind_s=blind_s,
@@ -243,12 +255,31 @@ def build_frame(windows: list[Closed], capacities_ah: Array, model: CellModel) -
         branch=branch,
         branch_doubt=doubt,
         current_step_a=step_a / parallel,
-        current_a=current_a / parallel,
-        lagged_a=lagged_a / parallel[..., None],
+        current_a=current_a,
+        lagged_a=lagged_a,
         moved_soc=charge_as / capacities_as,
         since_reading_soc=since_reading_as / capacities_as,
-        voltage_v=_mean_voltages_v(windows, model)[..., None],
+        voltage_v=voltage_v,
+        is_full=_is_full(model, voltage_v, current_a, lagged_a, blind_s),
     )
+
+
+def _is_full(
+    model: CellModel, voltage_v: Array, current_a: Array, lagged_a: Array, blind_s: Array
+) -> NDArray[np.bool_]:
+    """Which cells hold the voltage of a full cell with next to no current."""
+    profile = model.profile
+    if profile.chemistry == "nimh":
+        # Its charge has no tail, so take the overpotential off instead.
+        drop_v = profile.steady_resistance_ohm(1.0) * np.maximum(current_a, 0.0)
+        return voltage_v - drop_v >= model.full_voltage_v
+    tail_a = max(
+        _TAIL_OVER_CUTOFF * profile.limits.cutoff_current_a, _TAIL_C_RATE * profile.capacity_ah
+    )
+    # The fastest pair rules out the pauses of a pulsed charge.
+    settled = np.maximum(current_a, lagged_a[..., 0]) <= tail_a
+    full: NDArray[np.bool_] = (voltage_v >= model.full_voltage_v) & settled & (blind_s == 0)
+    return full
 
 
 def _mean_voltages_v(windows: list[Closed], model: CellModel) -> Array:

@@ -12,7 +12,7 @@ from chargedeck.battery.models.thevenin import CellModel
 _LEAST_SPAN_AH = 1e-9
 
 
-class Summary(Struct, array_like=True, gc=False):
+class Gauge(Struct, array_like=True, gc=False):
     """A pack at its last correction."""
 
     remaining_ah: float
@@ -47,9 +47,9 @@ class Summary(Struct, array_like=True, gc=False):
         return tuple(moved)
 
 
-def summarise(
+def gauges_of(
     model: CellModel, belief: Belief, capacities_ah: Array, parallel: Array
-) -> list[Summary]:
+) -> list[Gauge]:
     packs, cells = capacities_ah.shape
     soc = np.minimum(np.maximum(belief.soc, 0.0), 1.0)
     held_ah = soc * capacities_ah
@@ -71,13 +71,14 @@ def summarise(
         std_ah, share = belief.soc_std * capacities_ah, remaining_ah / usable_ah
         pack_std_ah = (1 - share) * std_ah[rows, emptiest] + share * std_ah[rows, fullest]
         std_percent = np.minimum(100 * pack_std_ah / usable_ah, 50.0).tolist()
-        widest_std = belief.soc_std.max(axis=1).tolist()
+    if belief.filter_std is not None:
+        widest_std = belief.filter_std.max(axis=1).tolist()
     if belief.offset_c_rate is not None:
         offset_a = (np.vecdot(belief.offset_c_rate, capacities_ah) / cells).tolist()
     if belief.r0_ohm is not None:
         resistances_ohm = (belief.r0_ohm / parallel[:, None]).tolist()
     return [
-        Summary(*values)
+        Gauge(*values)
         for values in zip(
             remaining_ah.tolist(),
             usable_ah.tolist(),
