@@ -18,6 +18,7 @@ from tests.browser.measured import run_program, store_test
 from tests.browser.parts import button, field, log_in
 from tests.exchange.recordings import MARKUP, START
 from tests.support.server import Server
+from tests.support.waiting import wait_for
 
 PASSWORD = "correct horse"
 DROP = """files => {
@@ -142,7 +143,16 @@ def test_dropped_logs_are_refused_with_the_reason_or_fitted(page, store):
     expect(refusal).to_contain_text("half.csv cannot be fitted")
     button(page, "Leave out half.csv").click()
 
-    page.evaluate(DROP, {"slow.csv": as_csv(slow), "pulses.csv": as_csv(pulses)})
+    page.evaluate(DROP, {"slow.csv": as_csv(slow)})
+    expect(button(page, "Fit")).to_be_enabled()
+    # A fit begun now would be outdated, and hidden, when the second log arrives.
+    held = []
+    page.route("**/api/v1/imports", lambda route: held.append(route))
+    page.evaluate(DROP, {"pulses.csv": as_csv(pulses)})
+    expect(page.get_by_text("Importing pulses.csv")).to_be_visible()
+    expect(button(page, "Fit")).to_be_disabled()
+    # Playwright runs its handlers only during a call to the page.
+    wait_for(lambda: page.title() and held, "the upload")[0].continue_()
     expect(link(page, "pulses.csv")).to_be_visible()
     expect(button(logs.first, "Slow discharge")).to_have_attribute("aria-pressed", "true")
     page.get_by_label("Model").select_option("resistance")
@@ -157,6 +167,7 @@ def test_dropped_logs_are_refused_with_the_reason_or_fitted(page, store):
     save_as(page, "Célula 2 Ah")
     saved = store.profiles.get("celula-2-ah")
     assert saved["model"] == "resistance"
+    assert "slow.csv, pulses.csv" in saved["source"]
     assert saved["capacity_ah"] == pytest.approx(2.0, rel=0.03)
 
 

@@ -9,10 +9,12 @@ from playwright.sync_api import expect
 
 from chargedeck.battery.cells.library import make_pack
 from chargedeck.storage.location import database_url
+from chargedeck.storage.records import NewSession
 from chargedeck.storage.store import open_store
 from tests.browser.charts import await_drawn, drag_across
-from tests.browser.harness import assert_accessible, overflow_px
-from tests.exchange.recordings import MARKUP, charge, store_session
+from tests.browser.harness import assert_accessible, expect_outage, expect_refusal, overflow_px
+from tests.browser.parts import button, field
+from tests.exchange.recordings import MARKUP, START, charge, store_session
 
 DROP = """text => {
     const dataTransfer = new DataTransfer();
@@ -25,10 +27,6 @@ DROP = """text => {
 def store(demo):
     with open_store(database_url(demo.data_dir)) as opened:
         yield opened
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
 
 
 def downloaded(page, link_name):
@@ -78,6 +76,52 @@ def test_find_zoom_download_annotate_and_delete(page, store):
     expect(page).to_have_url(re.compile("/history$"))
     page.get_by_label("Search").fill("doomed")
     expect(page.get_by_text("No session matches")).to_be_visible()
+
+
+def test_the_list_refreshes_by_itself(page, store):
+    page.goto("/history?q=watched+pot")
+    expect(page.get_by_text("No session matches")).to_be_visible()
+    store_session(store, charge(60), name="Watched pot")
+    expect(page.get_by_role("row", name="Watched pot")).to_contain_text("Finished")
+
+
+def test_notes_outlast_an_outage_and_leave_a_colleagues_change_alone(page, demo):
+    path = f"/sessions/{demo.await_station('li-ion-4s')['session_id']}"
+    page.goto(path)
+    button(page, "Edit").click()
+    field(page, "Notes").fill("Cell 3 is warm")
+    demo.call("PATCH", path, json={"name": "Named elsewhere"})
+    expect_outage(page)
+    page.route(f"**/api/v1{path}", lambda route: route.abort())
+    expect(page.get_by_text("The server did not answer")).to_be_attached()
+    page.unroute(f"**/api/v1{path}")
+    button(page, "Save").click()
+    expect(page.get_by_role("region", name="About")).to_contain_text("Cell 3 is warm")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Named elsewhere")
+
+
+def test_a_mistyped_address_is_asked_for_once(page):
+    asked = []
+    page.on("request", lambda request: "/v1/sessions/" in request.url and asked.append(request))
+    expect_refusal(page, 422)
+    page.goto("/sessions/12x")
+    expect(page.get_by_role("alert")).to_be_visible()
+    page.get_by_role("link", name="Back to the history").click()
+    expect(page.get_by_role("table", name="Sessions")).to_be_visible()
+    assert len(asked) == 1
+
+
+def test_a_session_beyond_the_newest_is_found_for_a_comparison(page, store):
+    store_session(store, charge(60), name="From the attic", started_at=START - 86400)
+    for _ in range(200):
+        store.sessions.create(NewSession(kind="watch", state="finished", started_at=START - 3600))
+    page.goto("/compare")
+    page.get_by_label("Find an older session").fill("attic")
+    picker = page.get_by_label("Add a session")
+    expect(picker.get_by_role("option")).to_have_count(2)
+    picker.select_option(index=1)
+    button(page, "Add").click()
+    expect(page.get_by_role("columnheader", name="From the attic")).to_be_visible()
 
 
 def test_two_sessions_are_zipped_and_compared(page, store):
@@ -138,6 +182,7 @@ def test_a_discharge_is_estimated_again_fitted_and_added_to_health(page, store):
         "time_s": (1 - soc) * 20 * 3600,
         "voltage_v": pack.profile.ocv_v(soc) + 0.05 * current_a,
         "current_a": current_a,
+        "balancing_cells": np.where(soc > 0.99, 1.0, 0.0),
     }
     battery = store.batteries.create(name="Torch", cell="generic-li-ion", series=1, capacity_ah=2.5)
     page.goto(f"/sessions/{store_session(store, columns, battery_id=battery.id)}")
@@ -148,6 +193,7 @@ def test_a_discharge_is_estimated_again_fitted_and_added_to_health(page, store):
     button(page, "Estimate").click()
     chart = await_drawn(page, "State of charge", lambda chart: chart["lines"], "the new estimate")
     assert chart["lines"]["coulomb-generic-li-ion"]["y"][200] == pytest.approx(60, abs=1)
+    expect(page.get_by_text("balancing currents are not recorded")).to_be_visible()
     assert downloaded(page, "as CSV").read_text().startswith("time_s,soc_percent")
 
     button(page, "Add to battery health").click()

@@ -163,7 +163,7 @@ def test_balancers_are_compared_on_a_described_pack(page):
     field(page, "Inductor").fill("3300")
     button(page, "Compare").click()
 
-    result = page.get_by_role("region", name="3S1P of generic-li-ion")
+    result = page.get_by_role("region", name="3S1P of Generic Li-ion")
     expect(result).to_contain_text(re.compile(r"Simulated3 cells start 100\smV"))
     expect(result.get_by_role("row")).to_have_count(7)
     sizing = page.get_by_role("region", name="Adjacent, inductor")
@@ -206,3 +206,12 @@ def test_a_station_shows_what_its_test_found_and_leads_to_the_health(page, demo)
     expect(page.get_by_text("The battery gave")).to_be_visible()
     page.get_by_role("link", name="See its health").click()
     expect(page.get_by_role("table", name="Cells").get_by_role("row")).to_have_count(9)
+
+    # As after a test over only part of the voltage range.
+    with open_store(database_url(demo.data_dir)) as store:
+        summary = store.sessions.get(tested).summary
+        partial = summary["result"] | {"feeds": None}
+        store.sessions.update(tested, summary=summary | {"result": partial})
+    page.goto("/stations/lfp-8s")
+    expect(page.get_by_text("The battery gave")).to_be_visible()
+    expect(page.get_by_role("link", name="See its health")).to_have_count(0)

@@ -64,7 +64,7 @@ def test_a_user_is_added_changes_their_password_and_is_audited(page):
 
     open_section(page, "Audit trail")
     page.get_by_role("searchbox", name="Action").fill("change-role")
-    expect(page.get_by_text("1 to 1 of 1")).to_be_visible()
+    expect(page.get_by_text("1 entry", exact=True)).to_be_visible()
     expect(page.get_by_role("table")).to_contain_text("role: operator → viewer")
     assert_usable(page)
 

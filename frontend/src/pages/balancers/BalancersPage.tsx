@@ -1,5 +1,6 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import { useSearchParams } from "wouter-preact";
+import { toStation } from "../../api/stations";
 import {
   api,
   ask,
@@ -14,7 +15,7 @@ import {
   timeOfDay,
   useLoad,
 } from "../../kit";
-import { type Station, toStation } from "../../live/status";
+import type { Station } from "../../live/status";
 import { type Cell, listCells } from "../cells/profile";
 import { FIRST_CHOICES, OptionFields, optionsFrom } from "./OptionFields";
 import { EXAMPLE_PACK, PackFields, requestFor } from "./PackFields";
@@ -61,7 +62,7 @@ function Comparer({ cells, stations }: { cells: Cell[]; stations: Station[] }) {
       : ask(api.POST("/api/v1/balancer-comparison", { body: { ...requestFor(pack), options } })));
     const title = stationId
       ? `${stationId}, at ${timeOfDay(Date.now() / 1000)}`
-      : `${pack.series}S${pack.parallel}P of ${pack.cell}`;
+      : `${pack.series}S${pack.parallel}P of ${cells.find(({ id }) => id === pack.cell)?.name}`;
     setRun({ inputs, title, comparison });
   }
 

@@ -2,7 +2,7 @@ import { NumberField, type Schemas, scaled } from "../../kit";
 
 type Options = Schemas["ComparisonOptions"];
 
-export type Choices = { [Name in keyof Options]: number | null };
+type Choices = { [Name in keyof Options]: number | null };
 
 interface Field {
   name: keyof Options;

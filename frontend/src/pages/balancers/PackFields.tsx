@@ -1,5 +1,5 @@
 import { NumberField, plain, type Schemas, Segmented, SelectField } from "../../kit";
-import type { Cell } from "../cells/profile";
+import { type Cell, MAX_SERIES } from "../cells/profile";
 
 type Level = "soc" | "voltage";
 
@@ -12,8 +12,6 @@ export interface Pack {
   /** Both lists outlive a change of `givenBy` or of `series`. */
   levels: Record<Level, (number | null)[]>;
 }
-
-const MAX_SERIES = 32;
 
 export const EXAMPLE_PACK: Pack = {
   cell: "generic-li-ion",

@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
-import { Link, useLocation } from "wouter-preact";
+import { Link } from "wouter-preact";
+import { stationPath } from "../../api/stations";
 import {
   ampHours,
   api,
@@ -7,70 +8,30 @@ import {
   Button,
   Card,
   ConfirmButton,
-  Dialog,
   Empty,
-  Form,
   Loaded,
   NotPermitted,
   Page,
-  SelectField,
   Table,
   useCan,
   useLoad,
 } from "../../kit";
 import { useStations } from "../../live/overview";
-import { type Brief, putBattery, stationPath } from "../../live/status";
 import { cellPath } from "../cells/profile";
 import { healthPath } from "../health/paths";
 import { type Battery, BatteryDialog } from "./BatteryDialog";
-
-function PlaceDialog({
-  battery,
-  stations,
-  onClose,
-}: {
-  battery: Battery;
-  stations: Brief[];
-  onClose: () => void;
-}) {
-  const [stationId, setStationId] = useState("");
-  const [, navigate] = useLocation();
-  const free = stations.filter(({ state }) => state === "idle");
-  async function place() {
-    await putBattery(stationId, battery.id);
-    navigate(stationPath(stationId));
-  }
-  return (
-    <Dialog title={`Put ${battery.name} on a station`} onClose={onClose}>
-      <Form submitLabel="Put it there" onSubmit={place} onCancel={onClose} blocked={!free.length}>
-        <SelectField
-          required
-          label="Station"
-          hint={
-            stations.length
-              ? "A station that runs a program is not listed: stop it first."
-              : "No station has connected yet."
-          }
-          options={free.map(({ id, battery_name }) => ({
-            value: id,
-            label: battery_name ? `${id}, in place of ${battery_name}` : id,
-          }))}
-          value={stationId}
-          onChange={setStationId}
-        />
-      </Form>
-    </Dialog>
-  );
-}
+import { PlaceDialog } from "./PlaceDialog";
 
 export function BatteriesPage() {
   const load = useLoad((signal) => ask(api.GET("/api/v1/batteries", { signal })), []);
-  const stations = useStations()?.map(({ station }) => station) ?? [];
+  const stations = useStations()?.map(({ station }) => station);
   const mayOperate = useCan("operator");
   const [editing, edit] = useState<Battery | "new">();
   const [placing, place] = useState<Battery>();
-  const stationOf = (battery: Battery) =>
-    stations.find(({ battery_id }) => battery_id === battery.id);
+  const stationIdOf = (battery: Battery) =>
+    stations
+      ? stations.find(({ battery_id }) => battery_id === battery.id)?.id
+      : battery.station_id;
 
   async function remove(battery_id: number) {
     await ask(api.DELETE("/api/v1/batteries/{battery_id}", { params: { path: { battery_id } } }));
@@ -78,8 +39,8 @@ export function BatteriesPage() {
   }
 
   function whereabouts(battery: Battery) {
-    const station = stationOf(battery);
-    if (station) return <Link href={stationPath(station.id)}>{station.id}</Link>;
+    const stationId = stationIdOf(battery);
+    if (stationId) return <Link href={stationPath(stationId)}>{stationId}</Link>;
     if (!mayOperate) return <span class="muted">On none</span>;
     return (
       <Button small label={`Put on… a station: ${battery.name}`} onClick={() => place(battery)}>
@@ -180,7 +141,7 @@ export function BatteriesPage() {
         />
       )}
       {placing && (
-        <PlaceDialog battery={placing} stations={stations} onClose={() => place(undefined)} />
+        <PlaceDialog battery={placing} stations={stations ?? []} onClose={() => place(undefined)} />
       )}
     </Page>
   );

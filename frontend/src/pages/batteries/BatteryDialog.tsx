@@ -15,6 +15,7 @@ import {
   TextField,
   useLoad,
 } from "../../kit";
+import { listCells, MAX_SERIES } from "../cells/profile";
 
 export type Battery = Schemas["BatteryView"];
 type Draft = Pick<Battery, "name" | "cell" | "capacity_ah" | "has_protection_board" | "notes"> & {
@@ -31,7 +32,6 @@ const BLANK: Draft = {
   has_protection_board: false,
   notes: "",
 };
-const MAX_SERIES = 32;
 
 interface Props {
   /** The battery to change. Without it, a new one is described. */
@@ -66,6 +66,12 @@ function BatteryForm(
       parallel: preset.parallel ?? 1,
       capacity_ah: preset.capacity_ah ?? null,
     });
+  }
+
+  /** A known cell has its own capacity, which a figure given for another cell would override. */
+  function chooseCell(id: string) {
+    const generic = cells.find((one) => one.id === id)?.generic;
+    change({ cell: id, capacity_ah: generic ? draft.capacity_ah : null });
   }
 
   async function save() {
@@ -119,7 +125,7 @@ function BatteryForm(
           group: generic ? "Typical of a chemistry" : "Known cells",
         }))}
         value={draft.cell}
-        onChange={(cell) => change({ cell })}
+        onChange={chooseCell}
       />
       <div class="fields">
         <NumberField
@@ -144,7 +150,9 @@ function BatteryForm(
           unit="Ah"
           min={0.001}
           required={cell?.generic}
-          placeholder={cell && !cell.generic ? plain(cell.capacity_ah) : undefined}
+          placeholder={
+            cell && !cell.generic ? plain(Number(cell.capacity_ah.toPrecision(4))) : undefined
+          }
           value={draft.capacity_ah}
           onChange={(capacity_ah) => change({ capacity_ah })}
         />
@@ -175,10 +183,7 @@ function BatteryForm(
 export function BatteryDialog(props: Props) {
   const load = useLoad(
     (signal) =>
-      Promise.all([
-        ask(api.GET("/api/v1/cells", { signal })),
-        ask(api.GET("/api/v1/battery-presets", { signal })),
-      ]),
+      Promise.all([listCells(signal), ask(api.GET("/api/v1/battery-presets", { signal }))]),
     [],
   );
   return (

@@ -14,15 +14,23 @@ import {
   SelectField,
   useJob,
   useLoad,
+  Warnings,
 } from "../../kit";
-import { Warnings } from "../history/SummaryCard";
-import { hasPack } from "../history/session";
+import { hasPack, loadSession, titleOf } from "../history/session";
 import { Agreement } from "./Agreement";
 import { ProfileCards } from "./ProfileCards";
-import { BACK_TO_CELLS, type Cell, CHEMISTRIES, listCells, MODELS, optionsOf } from "./profile";
+import {
+  BACK_TO_CELLS,
+  type Cell,
+  CHEMISTRIES,
+  listCells,
+  MAX_SERIES,
+  MODELS,
+  optionsOf,
+} from "./profile";
 import { SaveCard, UNSAVED_ID } from "./SaveCard";
 import { SourcesCard } from "./SourcesCard";
-import { idsFor, loadSession, type Source, withSession } from "./sources";
+import { idsFor, type Source, withSession } from "./sources";
 import "./cells.css";
 
 type Order = Schemas["NewFit"];
@@ -76,7 +84,7 @@ function Options(props: {
           integer
           label="Cells in series"
           min={1}
-          max={32}
+          max={MAX_SERIES}
           placeholder="As logged, or 1"
           value={order.series}
           onChange={(series) => onChange({ series })}
@@ -166,7 +174,9 @@ function Fitter(props: { cells: Cell[]; first: Source[]; atOnce: boolean }) {
 
   async function fit() {
     setFitted(undefined);
-    const result = await follow<Result>(await ask(api.POST("/api/v1/fits", { body: order })));
+    const logs = sources.map(({ session }) => titleOf(session)).join(", ");
+    const body = { ...order, source: `Logs: ${logs.slice(0, 1000)}.` };
+    const result = await follow<Result>(await ask(api.POST("/api/v1/fits", { body })));
     setFitted({ of: JSON.stringify(order), result });
   }
 

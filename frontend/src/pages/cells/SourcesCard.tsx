@@ -1,27 +1,13 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { Link } from "wouter-preact";
 import { asApiError } from "../../api/client";
-import {
-  Button,
-  Card,
-  duration,
-  ErrorNotice,
-  JobProgress,
-  LinkButton,
-  Notice,
-  Progress,
-  type Schemas,
-  Segmented,
-  SelectField,
-  upload,
-  useAction,
-  useJob,
-} from "../../kit";
+import { Button, Card, duration, LinkButton, Notice, Segmented, Warnings } from "../../kit";
 import { DropZone } from "../../kit/DropZone";
-import { formOf, MAX_FILE_MB } from "../history/logFile";
-import { Warnings } from "../history/SummaryCard";
-import { amount, movedAh, titleOf, useRecentSessions } from "../history/session";
-import { loadSession, type Source, withSession, withUse } from "./sources";
+import { amount, movedAh } from "../history/amounts";
+import { firstMapping, useImport } from "../history/logFile";
+import { SessionPicker } from "../history/SessionPicker";
+import { loadSession, titleOf } from "../history/session";
+import { type Source, withSession, withUse } from "./sources";
 
 type Change = (update: (sources: Source[]) => Source[]) => void;
 
@@ -33,23 +19,16 @@ const USES = [
 /** Imports files one after another, including those that are dropped meanwhile. */
 function useImports(onSession: (id: number) => Promise<void>) {
   const queue = useRef(Promise.resolve());
-  const [current, setCurrent] = useState<{ name: string; sent: number }>();
+  const [current, setCurrent] = useState<string>();
   const [refusals, setRefusals] = useState<{ name: string; reason: string }[]>([]);
   const [warnings, setWarnings] = useState<Record<number, string[]>>({});
-  const { job, follow } = useJob();
+  const { run, progress } = useImport();
 
   async function importFile(file: File) {
     const { name } = file;
-    setCurrent({ name, sent: 0 });
+    setCurrent(name);
     try {
-      if (file.size > MAX_FILE_MB * 1e6) throw new Error(`it is over ${MAX_FILE_MB} MB; split it`);
-      const form = formOf(file, name, {
-        timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
-      });
-      const started = await upload<Schemas["Job"]>("/api/v1/imports", form, (sent) =>
-        setCurrent({ name, sent }),
-      );
-      const done = await follow<{ session_id: number; warnings: string[] }>(started);
+      const done = await run(file, firstMapping());
       setWarnings((old) => ({ ...old, [done.session_id]: done.warnings }));
       await onSession(done.session_id);
     } catch (error) {
@@ -62,7 +41,7 @@ function useImports(onSession: (id: number) => Promise<void>) {
     setRefusals([]);
     for (const file of files) queue.current = queue.current.then(() => importFile(file));
   }
-  return { add, current, job, refusals, warnings };
+  return { add, current, progress, refusals, warnings };
 }
 
 function SourceRow(props: { source: Source; warnings: string[]; onChange: Change }) {
@@ -107,13 +86,10 @@ export function SourcesCard(props: {
   onImporting: (importing: boolean) => void;
 }) {
   const { sources, onChange, onImporting } = props;
-  const [chosen, choose] = useState<number>();
-  const stored = useRecentSessions(sources.map(({ session }) => session.id));
   async function addSession(id: number) {
     const session = await loadSession(id);
     onChange((all) => withSession(all, session));
   }
-  const addStored = useAction(addSession);
   const imports = useImports(addSession);
   const importing = imports.current !== undefined;
   useLayoutEffect(() => onImporting(importing), [importing]);
@@ -138,12 +114,8 @@ export function SourcesCard(props: {
       )}
       {imports.current && (
         <div class="stack tight" aria-busy="true">
-          <p class="small cell-source">Importing {imports.current.name}</p>
-          {imports.job ? (
-            <JobProgress job={imports.job} />
-          ) : (
-            <Progress label="Upload" fraction={imports.current.sent} tone="info" />
-          )}
+          <p class="small cell-source">Importing {imports.current}</p>
+          {imports.progress}
         </div>
       )}
       {imports.refusals.map(({ name, reason }) => (
@@ -163,20 +135,11 @@ export function SourcesCard(props: {
       <DropZone multiple title="Drop logs here" label="Or choose files" onFiles={imports.add}>
         <p class="small muted">They are added to the history as they arrive.</p>
       </DropZone>
-      {stored.length > 0 && (
-        <div class="cell-picker">
-          <SelectField
-            label="Or a stored session"
-            options={stored}
-            value={chosen}
-            onChange={choose}
-          />
-          <Button icon="plus" busy={addStored.busy} onClick={() => chosen && addStored.run(chosen)}>
-            Add
-          </Button>
-        </div>
-      )}
-      <ErrorNotice error={addStored.error} dismiss={addStored.reset} />
+      <SessionPicker
+        label="Or a stored session"
+        except={sources.map(({ session }) => session.id)}
+        onAdd={addSession}
+      />
     </Card>
   );
 }

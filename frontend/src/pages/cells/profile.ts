@@ -5,7 +5,7 @@ import { api, ask, type Option, type Schemas } from "../../kit";
 export type Profile = Schemas["CellProfile"];
 export type Cell = Schemas["CellView"];
 export type Chemistry = Profile["chemistry"];
-export type Model = Cell["model"];
+type Model = Cell["model"];
 
 export const CHEMISTRIES: Record<Chemistry, string> = {
   "li-ion": "Li-ion",
@@ -21,6 +21,8 @@ export const MODELS: Record<Model, string> = {
 };
 
 export const BACK_TO_CELLS = { href: "/cells", label: "Back to the cells" };
+
+export const MAX_SERIES = 32;
 
 const MAX_FILE_BYTES = 1_000_000;
 

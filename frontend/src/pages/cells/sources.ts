@@ -1,9 +1,9 @@
 /** The sessions that a fit is made from, and what each is taken for. */
 
-import { api, ask } from "../../kit";
-import { movedAh, type SessionDetail } from "../history/session";
+import { movedAh } from "../history/amounts";
+import type { SessionDetail } from "../history/session";
 
-export type Use = "slow" | "dynamic";
+type Use = "slow" | "dynamic";
 
 export interface Source {
   session: SessionDetail;
@@ -24,9 +24,6 @@ const USE_OF_KIND: Record<string, Use> = {
 
 /** The fit page, which starts on this session at once if it knows the battery. */
 export const fitPath = (sessionId: number) => `/cells/new/logs?session=${sessionId}&run`;
-
-export const loadSession = (session_id: number, signal?: AbortSignal) =>
-  ask(api.GET("/api/v1/sessions/{session_id}", { params: { path: { session_id } }, signal }));
 
 function looksSlow({ kind, summary }: SessionDetail): boolean {
   if (kind in USE_OF_KIND) return USE_OF_KIND[kind] === "slow";

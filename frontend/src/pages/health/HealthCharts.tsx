@@ -4,7 +4,7 @@ import { Card, type Schemas, Segmented, scaled } from "../../kit";
 
 type Health = Schemas["BatteryHealth"];
 type Point = Schemas["HealthPoint"];
-type Pick = (point: Point) => number | null | undefined;
+type Reading = (point: Point) => number | null | undefined;
 
 const WORN_SHARE = 0.8;
 const DAY_S = 86400;
@@ -14,14 +14,14 @@ const RESISTANCE = { label: "Resistance", unit: "mΩ" };
 const secondsOf = (point: Point) => Date.parse(point.time) / 1000;
 
 function chartsOf(health: Health, series: number, byDate: boolean) {
-  function line(label: string, pick: Pick, look: Partial<Series> = {}): Series[] {
+  function line(label: string, pick: Reading, look: Partial<Series> = {}): Series[] {
     const points = health.history
       .map((point, index) => ({ x: byDate ? secondsOf(point) : index + 1, y: pick(point) ?? null }))
       .filter(({ y }) => y !== null);
     const [x, y] = [points.map((point) => point.x), points.map((point) => point.y)];
     return points.length ? [{ label, x, y, marks: "both", ...look }] : [];
   }
-  const cellLines = (pick: (point: Point, index: number) => ReturnType<Pick>) =>
+  const cellLines = (pick: (point: Point, index: number) => ReturnType<Reading>) =>
     Array.from({ length: series > 1 ? series : 0 }, (_, index) =>
       line(
         `Cell ${index + 1}${index + 1 === health.weak_cell ? " (weak)" : ""}`,

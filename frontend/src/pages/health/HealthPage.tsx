@@ -1,4 +1,5 @@
 import { Link, useParams } from "wouter-preact";
+import { stationPath } from "../../api/stations";
 import {
   ampHours,
   api,
@@ -22,7 +23,6 @@ import {
   useCan,
   useLoad,
 } from "../../kit";
-import { stationPath } from "../../live/status";
 import { cellPath } from "../cells/profile";
 import { HealthCharts } from "./HealthCharts";
 import { CellsCard, MeasurementsCard } from "./HealthTables";

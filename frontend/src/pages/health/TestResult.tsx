@@ -1,15 +1,24 @@
-import { useEffect } from "preact/hooks";
 import { Link } from "wouter-preact";
-import { api, ask, dateTime, LinkButton, Notice, sentence, useCan, useLoad } from "../../kit";
+import {
+  api,
+  ask,
+  dateTime,
+  LinkButton,
+  Notice,
+  sentence,
+  useCan,
+  useLoad,
+  useReloading,
+} from "../../kit";
 import type { Station } from "../../live/status";
-import { fitPath, loadSession } from "../cells/sources";
-import { isOpen } from "../history/session";
+import { fitPath } from "../cells/sources";
+import { isOpen, loadSession } from "../history/session";
 import { healthPath } from "./paths";
 
 /** What the test that has just ended on an idle station found, and the way to use it. */
 export function TestResult({ station }: { station: Station }) {
   const mayOperate = useCan("operator");
-  const { data: session, reload } = useLoad(
+  const load = useLoad(
     async (signal) => {
       const query = { station_id: station.id, limit: 5 };
       const newest = await ask(api.GET("/api/v1/sessions", { params: { query }, signal }));
@@ -18,15 +27,14 @@ export function TestResult({ station }: { station: Station }) {
     },
     [station.id, station.session_id],
   );
+  const session = load.data;
   // The station is idle a moment before the session's end is stored.
-  useEffect(() => {
-    if (!session || !isOpen(session)) return;
-    const timer = setTimeout(reload, 1000);
-    return () => clearTimeout(timer);
-  }, [session]);
+  useReloading(load, 1000, session !== undefined && isOpen(session));
   const { result, battery_id: batteryId } = session ?? {};
-  if (!session || !result?.feeds || !batteryId || batteryId !== station.battery_id) return null;
-  const action = (
+  if (!session || !result || !batteryId || batteryId !== station.battery_id) return null;
+  // A capacity test over part of the range feeds nothing, but has still found something.
+  if (!result.feeds && !result.capacity_ah) return null;
+  const action = result.feeds && (
     <div class="row">
       {result.feeds === "fit" && mayOperate && (
         <LinkButton small variant="primary" href={fitPath(session.id)}>

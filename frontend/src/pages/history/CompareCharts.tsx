@@ -1,80 +1,15 @@
 import { useMemo, useState } from "preact/hooks";
-import {
-  type Panel,
-  type Series,
-  seriesColor,
-  TimeCharts,
-  type Values,
-  XYChart,
-} from "../../charts";
+import { type Series, seriesColor, TimeCharts, XYChart } from "../../charts";
 import { Card, isNumber, type Schemas, Segmented } from "../../kit";
+import { type Axis, panelsOf } from "./curves";
 
 type Compared = Schemas["ComparedSession"];
-type Curves = Schemas["Curves"];
-type Axis = "elapsed_s" | "net_ah" | "soc_percent";
 
 const AXES: { value: Axis; label: string }[] = [
   { value: "elapsed_s", label: "Time" },
   { value: "net_ah", label: "Ah" },
   { value: "soc_percent", label: "SOC" },
 ];
-const QUANTITIES: { name: keyof Curves; title: string; unit: string; factor?: number }[] = [
-  { name: "voltage_v", title: "Voltage", unit: "V" },
-  { name: "current_a", title: "Current", unit: "A" },
-  { name: "soc_percent", title: "State of charge", unit: "%" },
-  { name: "temperature_c", title: "Temperature", unit: "°C" },
-  { name: "spread_v", title: "Cell spread", unit: "mV", factor: 1000 },
-];
-const AFTER_GAP = 16;
-
-const times = (values: Values, factor: number) => values.map((value) => value && value * factor);
-
-/** Rows that lack this reading are passed over, but a gap in the recording still breaks the line. */
-function lineOf(
-  curves: Curves,
-  x: Values,
-  y: Values,
-  axis: Axis,
-): Pick<Series, "x" | "y" | "flags"> {
-  const line = { x: [] as (number | null)[], y: [] as (number | null)[], flags: [] as number[] };
-  let afterGap = false;
-  for (const [row, elapsed] of curves.elapsed_s.entries()) {
-    afterGap ||= elapsed === null;
-    const [across, up] = [x[row], y[row]];
-    if (!isNumber(across) || !isNumber(up)) continue;
-    if (afterGap && axis !== "elapsed_s") {
-      line.x.push(null);
-      line.y.push(null);
-    }
-    line.x.push(across);
-    line.y.push(up);
-    line.flags.push(afterGap ? AFTER_GAP : 0);
-    afterGap = false;
-  }
-  return line;
-}
-
-/** A panel for each quantity that some session has, with a line for each of those sessions. */
-export function panelsOf(
-  sessions: Pick<Compared, "name" | "curves">[],
-  axis: Axis = "elapsed_s",
-  xFactor = 1,
-): Panel[] {
-  return QUANTITIES.filter(({ name }) => name !== axis)
-    .map(({ name, title, unit, factor = 1 }) => ({
-      title,
-      unit,
-      series: sessions
-        .map(({ name: label, curves }, index) => ({
-          label,
-          color: seriesColor(index),
-          ...lineOf(curves, times(curves[axis], xFactor), times(curves[name], factor), axis),
-        }))
-        .filter(({ x }) => x.length),
-    }))
-    .filter(({ series }) => series.length);
-}
-
 export function Overlay({ sessions }: { sessions: Compared[] }) {
   const [axis, setAxis] = useState<Axis>("elapsed_s");
   // Discharges read from left to right too.

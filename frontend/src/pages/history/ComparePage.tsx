@@ -18,13 +18,14 @@ import {
   Page,
   quantity,
   type Schemas,
-  SelectField,
   Table,
   useLoad,
 } from "../../kit";
+import { amount } from "./amounts";
 import { IncrementalCapacity, Overlay } from "./CompareCharts";
 import { DownloadDialog } from "./DownloadDialog";
-import { amount, MAX_COMPARED, useRecentSessions } from "./session";
+import { SessionPicker } from "./SessionPicker";
+import { BACK_TO_HISTORY, MAX_COMPARED } from "./session";
 import "./history.css";
 
 type Comparison = Schemas["SessionComparison"];
@@ -80,7 +81,6 @@ function Chosen(props: {
   onChange: (ids: number[]) => void;
 }) {
   const { ids, onChange } = props;
-  const options = useRecentSessions(ids);
   return (
     <Card>
       <ul class="plain-list stack tight">
@@ -115,14 +115,12 @@ function Chosen(props: {
           );
         })}
       </ul>
-      {ids.length < MAX_COMPARED && options.length > 0 && (
-        <SelectField
-          label="Add a recent session"
-          value={null}
-          options={options}
-          onChange={(id) => onChange([...ids, id])}
-        />
-      )}
+      <SessionPicker
+        label={`Add a session, up to ${MAX_COMPARED}`}
+        except={ids}
+        full={ids.length === MAX_COMPARED}
+        onAdd={(id) => onChange([...ids, id])}
+      />
     </Card>
   );
 }
@@ -142,7 +140,7 @@ export function ComparePage() {
   return (
     <Page
       title="Compare sessions"
-      back={{ href: "/history", label: "Back to the history" }}
+      back={BACK_TO_HISTORY}
       actions={
         ids.length > 0 && (
           <Button icon="download" onClick={() => setDownloading(true)}>

@@ -1,5 +1,13 @@
 import { useState } from "preact/hooks";
-import { Checkbox, Dialog, elapsed, LinkButton, NumberField, SelectField } from "../../kit";
+import {
+  Checkbox,
+  Dialog,
+  elapsed,
+  LinkButton,
+  NumberField,
+  quantity,
+  SelectField,
+} from "../../kit";
 
 const FORMATS = [
   { value: "csv", label: "CSV", hint: "Every sample: cells, estimates and setpoints." },
@@ -16,9 +24,15 @@ const FORMATS = [
   },
   { value: "bdf", label: "Battery Data Format", hint: "The Battery Data Alliance's CSV." },
   { value: "json", label: "JSON", hint: "Samples, events and notes." },
-  { value: "parquet", label: "Parquet", hint: "Compact and typed, for pandas and the like." },
+  {
+    value: "parquet",
+    label: "Parquet",
+    hint: "Compact and typed, for pandas and the like. The server needs chargedeck[parquet].",
+  },
   { value: "events", label: "Events (CSV)", hint: "What happened, when, and who did it." },
 ];
+
+const inMinutes = (seconds: number) => `${quantity(seconds / 60, "min", 1)} (${elapsed(seconds)})`;
 
 /** One session, whole or a range of it, or several in a zip. */
 export function DownloadDialog(props: {
@@ -56,7 +70,7 @@ export function DownloadDialog(props: {
       {span && (
         <Checkbox
           label="Only a time range"
-          hint={`The session runs from ${elapsed(span[0])} to ${elapsed(span[1])}.`}
+          hint={`The session runs from ${inMinutes(span[0])} to ${inMinutes(span[1])}.`}
           checked={ranged}
           onChange={setRanged}
         />

@@ -1,6 +1,6 @@
 import { useState } from "preact/hooks";
 import { api, ask, Dialog, Form, SelectField, TextField, useLoad } from "../../kit";
-import type { SessionDetail } from "./session";
+import { type SessionDetail, toSession } from "./session";
 
 const NO_BATTERY = 0;
 
@@ -9,7 +9,8 @@ export function EditDialog(props: {
   onSaved: () => void;
   onClose: () => void;
 }) {
-  const { session } = props;
+  // As it was when the dialog opened: the page behind it goes on loading.
+  const [session] = useState(props.session);
   const [name, setName] = useState(session.name);
   const [notes, setNotes] = useState(session.notes);
   const [tags, setTags] = useState(session.tags.join(", "));
@@ -20,18 +21,16 @@ export function EditDialog(props: {
       .data ?? [];
 
   async function save() {
+    // Only what was changed, so that someone else's change to the rest stands.
     const body = {
-      name,
-      notes,
-      tags: tags.split(",").flatMap((tag) => tag.trim() || []),
-      ...(imported && { battery_id: batteryId || null }),
-    };
-    await ask(
-      api.PATCH("/api/v1/sessions/{session_id}", {
-        params: { path: { session_id: session.id } },
-        body,
+      ...(name !== session.name && { name }),
+      ...(notes !== session.notes && { notes }),
+      ...(tags !== session.tags.join(", ") && {
+        tags: tags.split(",").flatMap((tag) => tag.trim() || []),
       }),
-    );
+      ...(batteryId !== (session.battery_id ?? NO_BATTERY) && { battery_id: batteryId || null }),
+    };
+    await ask(api.PATCH("/api/v1/sessions/{session_id}", { ...toSession(session.id), body }));
     props.onSaved();
     props.onClose();
   }

@@ -13,7 +13,7 @@ import {
   words,
 } from "../../kit";
 import { type Pack, PackChoice } from "./PackChoice";
-import { hasPack, type SessionDetail } from "./session";
+import { hasPack, type SessionDetail, toSession } from "./session";
 
 export function EstimateDialog(props: {
   session: SessionDetail;
@@ -30,8 +30,11 @@ export function EstimateDialog(props: {
 
   async function estimate() {
     const body = { estimator, initial_soc_percent: initial, ...pack };
-    const params = { path: { session_id: session.id } };
-    await follow(await ask(api.POST("/api/v1/sessions/{session_id}/estimates", { params, body })));
+    await follow(
+      await ask(
+        api.POST("/api/v1/sessions/{session_id}/estimates", { ...toSession(session.id), body }),
+      ),
+    );
     props.onDone();
     props.onClose();
   }

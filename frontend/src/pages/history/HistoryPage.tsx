@@ -2,12 +2,11 @@ import { useState } from "preact/hooks";
 import { Link } from "wouter-preact";
 import {
   api,
-  ask,
+  askPage,
   Button,
   Card,
   Checkbox,
   type Column,
-  count,
   dateTime,
   duration,
   Empty,
@@ -15,25 +14,17 @@ import {
   Loaded,
   MISSING,
   Page,
+  Pager,
   Table,
   useCan,
   useLoad,
   useReloading,
 } from "../../kit";
+import { amount, movedAh } from "./amounts";
 import { DownloadDialog } from "./DownloadDialog";
 import { FilterBar } from "./FilterBar";
-import { PAGE_SIZE, pageOf, queryOf, useFilters } from "./filters";
-import {
-  amount,
-  isOpen,
-  MAX_COMPARED,
-  movedAh,
-  REFRESH_MS,
-  type Session,
-  StateBadges,
-  Tags,
-  titleOf,
-} from "./session";
+import { PAGE_SIZE, queryOf, useFilters } from "./filters";
+import { MAX_COMPARED, REFRESH_MS, type Session, StateBadges, Tags, titleOf } from "./session";
 import "./history.css";
 
 const COLUMNS: Column<Session>[] = [
@@ -111,47 +102,16 @@ function Selection({ ids, onClear }: { ids: number[]; onClear: () => void }) {
   );
 }
 
-function Pager({ shown, total }: { shown: number; total: number }) {
-  const { filters, change } = useFilters();
-  const page = pageOf(filters);
-  const first = (page - 1) * PAGE_SIZE;
-  return (
-    <div class="row spread">
-      <span class="small muted" role="status">
-        {total > PAGE_SIZE && `${first + 1} to ${first + shown} of `}
-        {count(total, "session")}
-      </span>
-      {total > PAGE_SIZE && (
-        <nav class="row" aria-label="Pages">
-          <Button small disabled={page === 1} onClick={() => change({ page: String(page - 1) })}>
-            Newer
-          </Button>
-          <Button
-            small
-            disabled={first + shown >= total}
-            onClick={() => change({ page: String(page + 1) })}
-          >
-            Older
-          </Button>
-        </nav>
-      )}
-    </div>
-  );
-}
-
 export function HistoryPage() {
-  const { filters, isFiltered, clear } = useFilters();
+  const { filters, isFiltered, change, clear } = useFilters();
   const [selected, setSelected] = useState<number[]>([]);
+  const query = queryOf(filters);
   const load = useLoad(
-    async (signal) => {
-      const call = api.GET("/api/v1/sessions", { params: { query: queryOf(filters) }, signal });
-      const sessions = await ask(call);
-      return { sessions, total: Number((await call).response.headers.get("X-Total-Count")) };
-    },
-    [JSON.stringify(filters)],
+    (signal) => askPage(api.GET("/api/v1/sessions", { params: { query }, signal }), query.offset),
+    [JSON.stringify(query)],
     { delayMs: filters.q ? 200 : 0 },
   );
-  useReloading(load, REFRESH_MS, load.data?.sessions.some(isOpen) ?? false);
+  useReloading(load, REFRESH_MS);
   const importLink = useCan("operator") && (
     <LinkButton icon="upload" href="/import">
       Import a log
@@ -181,19 +141,24 @@ export function HistoryPage() {
       </Card>
       <Card>
         <Loaded load={load}>
-          {({ sessions, total }) =>
-            sessions.length ? (
+          {(page) =>
+            page.rows.length ? (
               <div class="stack tight history-list">
                 <Selection ids={selected} onClear={() => setSelected([])} />
                 <Table
                   label="Sessions"
                   columns={[tick, ...COLUMNS]}
-                  rows={sessions}
+                  rows={page.rows}
                   rowKey={({ id }) => id}
                 />
-                <Pager shown={sessions.length} total={total} />
+                <Pager
+                  page={page}
+                  size={PAGE_SIZE}
+                  noun={["session"]}
+                  onTurn={(offset) => change({ page: String(offset / PAGE_SIZE + 1) })}
+                />
               </div>
-            ) : isFiltered || total ? (
+            ) : isFiltered || page.total ? (
               <Empty
                 icon="clock"
                 title="No session matches"

@@ -7,25 +7,21 @@ import {
   duration,
   ErrorNotice,
   Form,
-  JobProgress,
   Loading,
   Notice,
   Page,
-  Progress,
-  type Schemas,
   sentence,
   TextField,
-  upload,
-  useJob,
   useLoad,
+  Warnings,
 } from "../../kit";
 import { DropZone } from "../../kit/DropZone";
-import { panelsOf } from "./CompareCharts";
-import { formOf, MAX_FILE_MB, type Mapping, type Preview, previewOf } from "./logFile";
+import { amount, movedAh } from "./amounts";
+import { panelsOf } from "./curves";
+import { firstMapping, MAX_FILE_MB, type Preview, previewOf, useImport } from "./logFile";
 import { MappingCard } from "./MappingCard";
 import { type Pack, PackChoice } from "./PackChoice";
-import { Warnings } from "./SummaryCard";
-import { amount, movedAh } from "./session";
+import { BACK_TO_HISTORY } from "./session";
 import "./history.css";
 
 function Reading({ preview }: { preview: Preview }) {
@@ -56,36 +52,23 @@ function Reading({ preview }: { preview: Preview }) {
 }
 
 function Importer({ file }: { file: File }) {
-  const [mapping, setMapping] = useState<Mapping>({
-    timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
-  });
+  const [mapping, setMapping] = useState(firstMapping);
   const [name, setName] = useState("");
   const [pack, setPack] = useState<Pack>({});
-  const [sent, setSent] = useState<number>();
   const [, navigate] = useLocation();
-  const { job, follow } = useJob();
+  const importing = useImport();
   const load = useLoad(() => previewOf(file, mapping), [mapping], { delayMs: 250 });
   // A refused correction must not take away the controls that would undo it.
-  const shown = useRef<{ preview: Preview; showAll: boolean }>();
-  if (load.data)
-    shown.current = {
-      preview: load.data,
-      showAll: shown.current?.showAll ?? load.data.problem !== null,
-    };
+  const shown = useRef<Preview>();
+  shown.current = load.data ?? shown.current;
+  const preview = shown.current;
 
   async function start() {
-    try {
-      const form = formOf(file, file.name, mapping, { name, ...pack });
-      const started = await upload<Schemas["Job"]>("/api/v1/imports", form, setSent);
-      setSent(undefined);
-      navigate(`/sessions/${(await follow<{ session_id: number }>(started)).session_id}`);
-    } finally {
-      setSent(undefined);
-    }
+    const { session_id } = await importing.run(file, mapping, { name, ...pack });
+    navigate(`/sessions/${session_id}`);
   }
 
-  if (!shown.current) return load.error ? <ErrorNotice error={load.error} /> : <Loading />;
-  const { preview, showAll } = shown.current;
+  if (!preview) return load.error ? <ErrorNotice error={load.error} /> : <Loading />;
   if (!preview.headers.length && !mapping.sheet) {
     return (
       <Notice tone="danger" title={`${file.name} cannot be read`}>
@@ -97,7 +80,7 @@ function Importer({ file }: { file: File }) {
     <>
       <ErrorNotice error={load.error} retry={load.reload} />
       <div class="grid history-charts" aria-busy={load.loading}>
-        <MappingCard preview={preview} showAll={showAll} mapping={mapping} onChange={setMapping} />
+        <MappingCard preview={preview} mapping={mapping} onChange={setMapping} />
         <Reading preview={preview} />
       </div>
       <Card title="Add to the history">
@@ -120,8 +103,7 @@ function Importer({ file }: { file: File }) {
             pack={pack}
             onChange={setPack}
           />
-          {sent !== undefined && <Progress label="Upload" fraction={sent} tone="info" />}
-          <JobProgress job={job} />
+          {importing.progress}
         </Form>
       </Card>
     </>
@@ -133,7 +115,7 @@ export function ImportPage() {
   const choose = ([file]: File[]) =>
     file && setChosen((old) => ({ file, round: (old?.round ?? 0) + 1 }));
   return (
-    <Page title="Import a log" back={{ href: "/history", label: "Back to the history" }}>
+    <Page title="Import a log" back={BACK_TO_HISTORY}>
       <DropZone
         title={chosen ? chosen.file.name : "Drop a log here"}
         label={chosen ? "Drop or choose another" : "Or choose a file"}

@@ -1,4 +1,5 @@
-import { api, ask, ErrorNotice, NumberField, SelectField, useLoad } from "../../kit";
+import { api, ask, ErrorNotice, NumberField, plain, SelectField, useLoad } from "../../kit";
+import { listCells, MAX_SERIES } from "../cells/profile";
 
 /** A battery that is described already, or a pack of some cell profile. Empty is neither. */
 export interface Pack {
@@ -18,11 +19,7 @@ export function PackChoice(props: {
 }) {
   const { pack, onChange } = props;
   const load = useLoad(
-    (signal) =>
-      Promise.all([
-        ask(api.GET("/api/v1/batteries", { signal })),
-        ask(api.GET("/api/v1/cells", { signal })),
-      ]),
+    (signal) => Promise.all([ask(api.GET("/api/v1/batteries", { signal })), listCells(signal)]),
     [],
   );
   const [batteries = [], cells = []] = load.data ?? [];
@@ -59,7 +56,7 @@ export function PackChoice(props: {
             required
             integer
             min={1}
-            max={32}
+            max={MAX_SERIES}
             value={pack.series}
             onChange={(series) => onChange({ ...pack, series })}
           />
@@ -74,8 +71,9 @@ export function PackChoice(props: {
           <NumberField
             label="One cell's capacity"
             unit="Ah"
+            min={0.0001}
             required={cell.generic}
-            placeholder={cell.generic ? undefined : String(cell.capacity_ah)}
+            placeholder={cell.generic ? undefined : plain(Number(cell.capacity_ah.toPrecision(4)))}
             value={pack.capacity_ah}
             onChange={(capacity_ah) => onChange({ ...pack, capacity_ah })}
           />

@@ -2,6 +2,7 @@ import { useMemo, useState } from "preact/hooks";
 import { useLocation, useParams } from "wouter-preact";
 import { SessionCharts } from "../../charts";
 import {
+  type ApiError,
   api,
   ask,
   Button,
@@ -18,16 +19,26 @@ import {
   type Schemas,
   useCan,
   useLoad,
-  useReloading,
+  usePolled,
 } from "../../kit";
 import { DownloadDialog } from "./DownloadDialog";
 import { EditDialog } from "./EditDialog";
+import { useEstimates } from "./estimates";
 import { AboutCard, Ending, StepsCard, SummaryCard } from "./SummaryCard";
-import { isOpen, REFRESH_MS, type SessionDetail, StateBadges, Tags, titleOf } from "./session";
-import { ToolsCard, useEstimates } from "./ToolsCard";
+import {
+  BACK_TO_HISTORY,
+  isOpen,
+  loadSession,
+  REFRESH_MS,
+  type SessionDetail,
+  StateBadges,
+  Tags,
+  titleOf,
+  toSession,
+} from "./session";
+import { ToolsCard } from "./ToolsCard";
 import "./history.css";
 
-const BACK = { href: "/history", label: "Back to the history" };
 const NO_NEWER_ROWS = {};
 
 function Actions({ session, reload }: { session: SessionDetail; reload: () => void }) {
@@ -36,9 +47,7 @@ function Actions({ session, reload }: { session: SessionDetail; reload: () => vo
   const canChange = useCan("operator");
   const close = () => setDialog(undefined);
   async function remove() {
-    await ask(
-      api.DELETE("/api/v1/sessions/{session_id}", { params: { path: { session_id: session.id } } }),
-    );
+    await ask(api.DELETE("/api/v1/sessions/{session_id}", toSession(session.id)));
     navigate("/history", { replace: true });
   }
   const { start_s, end_s } = session.summary;
@@ -83,6 +92,8 @@ function Actions({ session, reload }: { session: SessionDetail; reload: () => vo
 function Recorded(props: {
   session: SessionDetail;
   events: Schemas["EventView"][];
+  /** Why what is shown could not be loaded again. */
+  error: ApiError | undefined;
   reload: () => void;
 }) {
   const { session, events, reload } = props;
@@ -96,7 +107,7 @@ function Recorded(props: {
   return (
     <Page
       title={titleOf(session)}
-      back={BACK}
+      back={BACK_TO_HISTORY}
       subtitle={
         <span class="history-badges">
           <StateBadges session={session} />
@@ -106,7 +117,8 @@ function Recorded(props: {
       }
       actions={<Actions session={session} reload={reload} />}
     >
-      {open && (
+      <ErrorNotice error={props.error} retry={reload} />
+      {open && !props.error && (
         <Notice
           title="Still being recorded"
           action={
@@ -145,22 +157,22 @@ function Recorded(props: {
 }
 
 export function SessionPage() {
-  const session_id = Number(useParams<{ id: string }>().id);
-  const load = useLoad(
-    async (signal) => {
-      const request = { params: { path: { session_id } }, signal };
-      const session = await ask(api.GET("/api/v1/sessions/{session_id}", request));
-      return {
-        session,
-        events: await ask(api.GET("/api/v1/sessions/{session_id}/events", request)),
-      };
-    },
-    [session_id],
+  const id = Number(useParams<{ id: string }>().id);
+  const load = useLoad(async (signal) => {
+    const request = { ...toSession(id), signal };
+    return {
+      session: await loadSession(id, signal),
+      events: await ask(api.GET("/api/v1/sessions/{session_id}/events", request)),
+    };
+  }, []);
+  const { data } = usePolled(
+    load,
+    REFRESH_MS,
+    (last) => last !== undefined && isOpen(last.session),
   );
-  useReloading(load, REFRESH_MS, load.data !== undefined && isOpen(load.data.session));
-  if (load.data) return <Recorded {...load.data} reload={load.reload} />;
+  if (data) return <Recorded {...data} error={load.error} reload={load.reload} />;
   return (
-    <Page title="Session" back={BACK}>
+    <Page title="Session" back={BACK_TO_HISTORY}>
       <Loaded load={load}>{() => null}</Loaded>
     </Page>
   );

@@ -18,9 +18,11 @@ import {
   sentence,
   Table,
   volts,
+  Warnings,
   words,
 } from "../../kit";
-import { amount, inReadableUnit, movedAh, type SessionDetail, STATES } from "./session";
+import { amount, inReadableUnit, movedAh } from "./amounts";
+import { type SessionDetail, STATES } from "./session";
 
 type Event = Schemas["EventView"];
 type Step = Schemas["StepSummary"];
@@ -119,19 +121,6 @@ export function AboutCard({ session }: { session: SessionDetail }) {
       />
       {source && <Warnings title="Noted on import" warnings={source.warnings} />}
     </Card>
-  );
-}
-
-export function Warnings({ title, warnings }: { title: string; warnings: string[] }) {
-  if (!warnings.length) return null;
-  return (
-    <Notice tone="warn" title={title}>
-      <ul class="plain-list stack tight">
-        {warnings.map((warning) => (
-          <li key={warning}>{warning}</li>
-        ))}
-      </ul>
-    </Notice>
   );
 }
 

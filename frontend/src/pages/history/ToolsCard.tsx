@@ -1,5 +1,4 @@
 import { useState } from "preact/hooks";
-import { type Series, seriesColor } from "../../charts";
 import {
   ampHours,
   api,
@@ -16,40 +15,12 @@ import {
   sentence,
   useAction,
   useCan,
-  useLoad,
+  Warnings,
 } from "../../kit";
 import { fitPath } from "../cells/sources";
 import { healthPath } from "../health/paths";
 import { EstimateDialog } from "./EstimateDialog";
-import type { SessionDetail } from "./session";
-
-const ESTIMATE_COLORS = [6, 5, 3, 7, 4].map(seriesColor);
-
-/** The estimates that were made afterwards, as lines for the state-of-charge chart. */
-export function useEstimates(session: SessionDetail) {
-  return useLoad(
-    (signal) =>
-      Promise.all(
-        session.series.map(async ({ name }, index): Promise<Series> => {
-          const params = {
-            path: { session_id: session.id },
-            query: { series: name, columns: "soc_percent", max_points: 4000 },
-          };
-          const { time_s = [], soc_percent = [] } = await ask(
-            api.GET("/api/v1/sessions/{session_id}/samples", { params, signal }),
-          );
-          return {
-            label: name,
-            x: time_s,
-            y: soc_percent,
-            dash: "dash",
-            color: ESTIMATE_COLORS[index % ESTIMATE_COLORS.length],
-          };
-        }),
-      ),
-    [JSON.stringify(session.series)],
-  );
-}
+import { type SessionDetail, toSession } from "./session";
 
 function Measured({ health, sessionId }: { health: Schemas["BatteryHealth"]; sessionId: number }) {
   const { capacity, resistance } =
@@ -73,24 +44,59 @@ function Measured({ health, sessionId }: { health: Schemas["BatteryHealth"]; ses
   );
 }
 
+function Estimate(props: {
+  sessionId: number;
+  estimate: SessionDetail["series"][number];
+  onRemoved: () => void;
+}) {
+  const { name, details } = props.estimate;
+  const canChange = useCan("operator");
+  const remove = useAction(async () => {
+    const params = { path: { session_id: props.sessionId, name } };
+    await ask(api.DELETE("/api/v1/sessions/{session_id}/estimates/{name}", { params }));
+    props.onRemoved();
+  });
+  return (
+    <div class="stack tight">
+      <div class="row">
+        <span class="history-name">Estimate {name}</span>
+        <LinkButton
+          small
+          icon="download"
+          label={`Download ${name} as CSV`}
+          href={`/api/v1/sessions/${props.sessionId}/export?series=${encodeURIComponent(name)}`}
+          download
+        >
+          CSV
+        </LinkButton>
+        {canChange && (
+          <Button
+            small
+            variant="quiet"
+            icon="trash"
+            label={`Remove ${name}`}
+            busy={remove.busy}
+            onClick={remove.run}
+          />
+        )}
+      </div>
+      <Warnings title="About this estimate" warnings={(details.warnings ?? []) as string[]} />
+      <ErrorNotice error={remove.error} />
+    </div>
+  );
+}
+
 export function ToolsCard({ session, reload }: { session: SessionDetail; reload: () => void }) {
   const [estimating, setEstimating] = useState(false);
   const [health, setHealth] = useState<Schemas["BatteryHealth"]>();
   const canChange = useCan("operator");
-  const path = { session_id: session.id };
   const measure = useAction(async () =>
     setHealth(
-      await ask(api.POST("/api/v1/sessions/{session_id}/health", { params: { path }, body: {} })),
+      await ask(
+        api.POST("/api/v1/sessions/{session_id}/health", { ...toSession(session.id), body: {} }),
+      ),
     ),
   );
-  const remove = useAction(async (name: string) => {
-    await ask(
-      api.DELETE("/api/v1/sessions/{session_id}/estimates/{name}", {
-        params: { path: { ...path, name } },
-      }),
-    );
-    reload();
-  });
   const suggested = (use: "health" | "fit") =>
     session.result?.feeds === use ? "primary" : undefined;
 
@@ -116,30 +122,15 @@ export function ToolsCard({ session, reload }: { session: SessionDetail; reload:
           )}
         </div>
       )}
-      <ErrorNotice error={measure.error ?? remove.error} />
+      <ErrorNotice error={measure.error} />
       {health && <Measured health={health} sessionId={session.id} />}
-      {session.series.map(({ name }) => (
-        <div key={name} class="row">
-          <span class="history-name">Estimate {name}</span>
-          <LinkButton
-            small
-            icon="download"
-            label={`Download ${name} as CSV`}
-            href={`/api/v1/sessions/${session.id}/export?series=${encodeURIComponent(name)}`}
-            download
-          >
-            CSV
-          </LinkButton>
-          {canChange && (
-            <Button
-              small
-              variant="quiet"
-              icon="trash"
-              label={`Remove ${name}`}
-              onClick={() => remove.run(name)}
-            />
-          )}
-        </div>
+      {session.series.map((estimate) => (
+        <Estimate
+          key={estimate.name}
+          sessionId={session.id}
+          estimate={estimate}
+          onRemoved={reload}
+        />
       ))}
       {estimating && (
         <EstimateDialog session={session} onDone={reload} onClose={() => setEstimating(false)} />

@@ -32,7 +32,7 @@ export function useFilters() {
   return { filters, isFiltered, change, clear: () => setParams(new URLSearchParams()) };
 }
 
-export const pageOf = (filters: Filters) => Math.max(1, Number.parseInt(filters.page, 10) || 1);
+const pageOf = (filters: Filters) => Math.max(1, Number.parseInt(filters.page, 10) || 1);
 
 /** Midnight in the reader's own zone, `days` after the date. */
 function midnight(date: string, days: number): string | undefined {

@@ -1,5 +1,6 @@
 import { useLayoutEffect, useState } from "preact/hooks";
 import { Link, useLocation, useParams, useSearchParams } from "wouter-preact";
+import { stationPath, toStation } from "../../api/stations";
 import {
   api,
   ask,
@@ -17,7 +18,7 @@ import {
   useCan,
   useLoad,
 } from "../../kit";
-import { type Station, stationPath, toStation } from "../../live/status";
+import type { Station } from "../../live/status";
 import { Preview } from "../start/Preview";
 import { isComplete, toDrafts, toSteps } from "./draft";
 import { useKeptEdits, useLeaveWarning } from "./leaving";

@@ -8,7 +8,7 @@ export type Regulation = Step["regulation"];
 /** A cut-off given as a C-rate is the same condition as one in amps. */
 export type End = Exclude<keyof Until, "current_c">;
 
-export interface Setting {
+interface Setting {
   name: "power_w" | "temperature_c" | "period_s" | "duty" | "taper_from_v" | "taper_to_a";
   label: string;
   unit: string;

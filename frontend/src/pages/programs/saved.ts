@@ -1,7 +1,7 @@
 /** Saved programs, and the ways to their editor. */
 
+import { toStation } from "../../api/stations";
 import { api, ask, type Schemas } from "../../kit";
-import { toStation } from "../../live/status";
 
 export type Saved = Schemas["SavedProgramView"];
 export type Program = Saved["program"];

@@ -1,11 +1,12 @@
 import { useState } from "preact/hooks";
 import {
   api,
-  ask,
-  Button,
+  askPage,
   Card,
   Empty,
   Loaded,
+  Pager,
+  plain,
   type Schemas,
   Table,
   TextField,
@@ -20,13 +21,18 @@ const PAGE_SIZE = 50;
 const FILTERS = { actor: "Who", action: "Action", target: "Station or target" } as const;
 const day = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
 
+function textOf(value: unknown): string {
+  if (typeof value === "number" && !Number.isInteger(value)) return plain(value);
+  return typeof value === "string" ? value : JSON.stringify(value);
+}
+
 /** Nested values, each under its whole path. */
 function flattened(values: object | null, path = ""): [string, string][] {
   return Object.entries(values ?? {}).flatMap(([key, value]): [string, string][] => {
     if (value && typeof value === "object" && !Array.isArray(value))
       return flattened(value, `${path}${key}.`);
     const items: unknown[] = [value ?? []].flat();
-    const text = items.map((item) => (typeof item === "string" ? item : JSON.stringify(item)));
+    const text = items.map(textOf);
     return [[path + key, text.join(", ") || "none"]];
   });
 }
@@ -63,14 +69,11 @@ const what = (entry: Entry) => (
 
 export function AuditPage() {
   const [filter, setFilter] = useState({ actor: "", action: "", target: "", offset: 0 });
-  const page = useLoad(
-    async (signal) => {
+  const load = useLoad(
+    (signal) => {
       const given = Object.entries(filter).map(([key, value]) => [key, String(value).trim()]);
       const query = { ...Object.fromEntries(given.filter(([, text]) => text)), limit: PAGE_SIZE };
-      const call = api.GET("/api/v1/audit", { params: { query }, signal });
-      const entries = await ask(call);
-      const total = Number((await call).response.headers.get("X-Total-Count"));
-      return { entries, total, offset: filter.offset };
+      return askPage(api.GET("/api/v1/audit", { params: { query }, signal }), filter.offset);
     },
     [filter],
     { delayMs: 150 },
@@ -91,36 +94,20 @@ export function AuditPage() {
             />
           ))}
         </div>
-        <Loaded load={page}>
-          {({ entries, total, offset }) =>
-            entries.length ? (
+        <Loaded load={load}>
+          {(page) =>
+            page.rows.length ? (
               <>
                 <Table
                   label="Audit trail"
-                  rows={entries}
+                  rows={page.rows}
                   rowKey={({ id }) => id}
                   columns={[
                     { header: "When", cell: when },
                     { header: "What", cell: what },
                   ]}
                 />
-                <div class="row spread">
-                  <span class="small muted" role="status">
-                    {offset + 1} to {offset + entries.length} of {total}
-                  </span>
-                  <div class="row">
-                    <Button small busy={!offset} onClick={() => turnTo(offset - PAGE_SIZE)}>
-                      Newer
-                    </Button>
-                    <Button
-                      small
-                      busy={offset + PAGE_SIZE >= total}
-                      onClick={() => turnTo(offset + PAGE_SIZE)}
-                    >
-                      Older
-                    </Button>
-                  </div>
-                </div>
+                <Pager page={page} size={PAGE_SIZE} noun={["entry", "entries"]} onTurn={turnTo} />
               </>
             ) : (
               <Empty icon="clock" title="No entries">

@@ -13,9 +13,10 @@ import {
   type Schemas,
   sentence,
   TextField,
+  useLoad,
   useLogin,
+  usePolled,
 } from "../../kit";
-import { usePolled } from "./polling";
 import { SettingsPage } from "./SettingsPage";
 
 type View = Schemas["MqttView"];
@@ -23,7 +24,7 @@ type Options = Required<View["settings"]>;
 type KeysOf<T> = { [K in keyof Options]: Options[K] extends T ? K : never }[keyof Options];
 
 const STATES = {
-  off: { label: "Off", tone: "neutral", icon: "unlit" },
+  off: { label: "Off", tone: "neutral", icon: undefined },
   connecting: { label: "Connecting…", tone: "info", icon: "refresh" },
   connected: { label: "Connected", tone: "good", icon: "check" },
   failed: { label: "Not connected", tone: "danger", icon: "offline" },
@@ -126,7 +127,8 @@ function Connection({ view }: { view: View }) {
 }
 
 export function MqttPage() {
-  const mqtt = usePolled((signal) => ask(api.GET("/api/v1/integrations/mqtt", { signal })), 1000);
+  const load = useLoad((signal) => ask(api.GET("/api/v1/integrations/mqtt", { signal })), []);
+  const mqtt = usePolled(load, 1000);
   const view = mqtt.data;
   return (
     <SettingsPage notInDemo="MQTT">

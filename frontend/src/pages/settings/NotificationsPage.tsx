@@ -13,10 +13,11 @@ import {
   recentMoment,
   sentence,
   useAction,
+  useLoad,
   useLogin,
+  usePolled,
 } from "../../kit";
 import { type Destination, DestinationDialog, OCCASIONS, pathOf } from "./DestinationDialog";
-import { usePolled } from "./polling";
 import { SettingsPage } from "./SettingsPage";
 
 const ROUTE = "/api/v1/integrations/notifications";
@@ -74,7 +75,8 @@ function Row(props: { destination: Destination; onEdit: () => void; onChanged: (
 
 export function NotificationsPage() {
   const { demo } = useLogin();
-  const { data, error, reload } = usePolled((signal) => ask(api.GET(ROUTE, { signal })), 5000);
+  const load = useLoad((signal) => ask(api.GET(ROUTE, { signal })), []);
+  const { data, error, reload } = usePolled(load, 5000);
   const [editing, setEditing] = useState<Destination | "new">();
   function close() {
     setEditing(undefined);
