@@ -3,6 +3,9 @@
 Routes turn these into problem details, and commands into one line and an exit code.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 
 class ChargedeckError(Exception):
     """The root of the tree. `details` become extra members of the problem details."""
@@ -34,3 +37,13 @@ class UnavailableError(ChargedeckError):
 
 class UnconfirmedError(ChargedeckError):
     """A device did not confirm a command in time."""
+
+
+def describe_fault(fault: Mapping[str, Any], whole: str = "") -> str:
+    """One of pydantic's `errors()`, without the value, which may be a password.
+
+    `whole` names the document, for a fault that belongs to none of its fields.
+    """
+    place = ".".join(map(str, fault["loc"])) or whole
+    reason: str = fault["msg"].removeprefix("Value error, ")
+    return f"{place}: {reason}" if place else reason

@@ -51,10 +51,9 @@ def problem(
 
 
 def describe_invalid(error: RequestValidationError) -> str:
-    """Names each field and its fault, but not its value, which may be a password."""
+    """A field is named without the "body" or "query" before it."""
     return "; ".join(
-        f"{'.'.join(map(str, fault['loc'][1:] or fault['loc']))}: "
-        + fault["msg"].removeprefix("Value error, ")
+        errors.describe_fault({**fault, "loc": fault["loc"][1:] or fault["loc"]})
         for fault in error.errors()[:10]
     )
 

@@ -6,7 +6,7 @@ from pydantic import Field, ValidationError
 
 from chargedeck.battery.control.settings import ControlSettings
 from chargedeck.battery.estimators.types import EstimatorName
-from chargedeck.errors import InvalidInputError
+from chargedeck.errors import InvalidInputError, describe_fault
 
 
 class StationSettings(ControlSettings):
@@ -24,6 +24,4 @@ class StationSettings(ControlSettings):
         try:
             return StationSettings.model_validate(merged)
         except ValidationError as error:
-            fault = error.errors()[0]
-            reason = fault["msg"].removeprefix("Value error, ")
-            raise InvalidInputError(f"{'.'.join(map(str, fault['loc']))}: {reason}") from None
+            raise InvalidInputError(describe_fault(error.errors()[0])) from None

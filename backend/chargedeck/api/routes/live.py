@@ -9,6 +9,7 @@ from chargedeck.api import sockets
 from chargedeck.api.access import Viewer, until_revoked
 from chargedeck.api.deps import ContextDep
 from chargedeck.api.schemas.stations import Subscribe
+from chargedeck.errors import describe_fault
 from chargedeck.stations.feed import HEARTBEAT, Subscriber
 
 router = APIRouter()
@@ -41,9 +42,7 @@ async def live(socket: WebSocket, context: ContextDep, user: Viewer) -> None:
         await sockets.until_one_ends(listen(), send(), until_revoked(user, context))
         await sockets.close(socket, sockets.POLICY_VIOLATION, "the login or token has ended")
     except ValidationError as error:
-        fault = error.errors()[0]
-        reason = f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
-        await sockets.close(socket, sockets.POLICY_VIOLATION, reason)
+        await sockets.close(socket, sockets.POLICY_VIOLATION, describe_fault(error.errors()[0]))
     except WebSocketDisconnect:
         pass
     finally:

@@ -11,7 +11,13 @@ from msgspec import Meta, Struct
 from pydantic import ValidationError
 
 from chargedeck.battery.control.programs import parse_program
-from chargedeck.errors import ChargedeckError, ConflictError, InvalidInputError, UnconfirmedError
+from chargedeck.errors import (
+    ChargedeckError,
+    ConflictError,
+    InvalidInputError,
+    UnconfirmedError,
+    describe_fault,
+)
 from chargedeck.stations import commands
 from chargedeck.stations.hub import Hub
 
@@ -91,8 +97,8 @@ def _require_valid(program: dict[str, Any]) -> None:
         parse_program(program)
     except ValidationError as error:
         fault = error.errors()[0]
-        place = ".".join(map(str, ("program", *fault["loc"])))
-        raise InvalidInputError(f"{place}: {fault['msg'].removeprefix('Value error, ')}") from None
+        in_order = {**fault, "loc": ("program", *fault["loc"])}
+        raise InvalidInputError(describe_fault(in_order)) from None
 
 
 def _command(order: _Order) -> commands.Command:
