@@ -9,7 +9,11 @@ from chargedeck_bridge.drivers.registry import BUILT_IN, load_driver
 from tests.support.needs import reference
 
 DRIVERS = sorted(BUILT_IN)
-RECORDED = [name for name in DRIVERS if name not in ("chargedeck", "lines")]
+# Those that the reference data has frames of.
+RECORDED = [
+    *("cheali", "daly", "dps", "jbd", "jk", "jk-balancer", "korad"),
+    *("pace", "pylontech", "riden", "scpi", "seplos", "vedirect"),
+]
 LISTENERS = ["cheali", "lines", "vedirect"]
 ASKERS = [name for name in DRIVERS if name not in LISTENERS]
 SUPPLIES = ["dps", "korad", "riden", "scpi"]
