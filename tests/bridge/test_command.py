@@ -50,6 +50,14 @@ def test_a_signal_switches_off_first_and_ctrl_z_freezes_nothing(tmp_path, ports,
     assert "switched off: the bridge was told to quit" in bridge.log
 
 
+def test_a_station_without_limits_is_called_read_only(tmp_path):
+    with ScriptedServer() as server:
+        path = write_file(tmp_path, server, "guarded")
+        path.write_text(path.read_text() + STATION.format("watched"))
+        with Process(tmp_path / "log", "bridge", path) as bridge:
+            bridge.await_output(r"read-only, for want of \[station.limits\]: watched\n")
+
+
 def test_a_missing_port_and_a_taken_spool_are_one_line_each(tmp_path):
     with ScriptedServer() as server:
         path = write_file(tmp_path, server, "absent")

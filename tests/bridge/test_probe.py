@@ -4,25 +4,22 @@ import tomllib
 
 import pytest
 from serial.tools.list_ports_common import ListPortInfo
-from typer.testing import CliRunner
 
-from chargedeck.cli.main import build_app
 from chargedeck.simulator.bench import simple_bench
 from chargedeck.simulator.boards.registry import make_board
+from chargedeck.simulator.bridge_file import render
 from chargedeck_bridge import port_list
 from chargedeck_bridge.config import load_config
 from chargedeck_bridge.drivers import detection
 from chargedeck_bridge.drivers.registry import load_driver
-from chargedeck_bridge.errors import NoReplyError, PortError
+from chargedeck_bridge.errors import ConfigError, NoReplyError, PortError
 from chargedeck_bridge.link import SerialLink
 from chargedeck_bridge.model import BatteryHint
+from tests.cli import running
 
 
 def run(*arguments, answers=""):
-    arguments = [str(argument) for argument in arguments]
-    return (
-        CliRunner().invoke(build_app(arguments), arguments, answers, catch_exceptions=False).stdout
-    )
+    return running.run(*arguments, answers=answers).stdout
 
 
 @pytest.fixture(autouse=True)
@@ -76,10 +73,12 @@ def test_json_is_one_reading_with_null_for_the_rest_and_a_recording_replays_it(s
 def test_two_probes_write_a_station_with_limits_from_the_battery(serve, by_id, tmp_path):
     path, device = tmp_path / "bridge.toml", os.path.realpath(serve("riden").url)
     (by_id / "usb-riden").symlink_to(device)
-    answers = "localhost:9000\nt0ken\nlithium\nLiPo\n0\n4S\n1,5\nnan\n1.5 A\n"
+    answers = "localhost:9000\nt0ken\n\nlithium\nLiPo\n0\n4S\n1,5,\nnan\n1,5 A\n"
     shown = run("probe", device, "--driver", "riden", "-o", path, answers=answers)
     assert "Found RD6006: riden at 115200 baud" in shown
     assert "warning" not in shown
+    assert shown.count("choose from li-ion") == 2
+    assert "up to 17 V and 1.5 A" in shown
     assert path.stat().st_mode & 0o077 == 0
     run("probe", serve("jbd").url, "--driver", "jbd", "-o", path, answers="y\n")
     run("probe", serve("jbd", "other").url, "--driver", "jbd", "-o", path, answers="n\n\n\n")
@@ -112,7 +111,32 @@ def test_without_answers_nothing_is_written_and_no_limit_is_guessed(serve, tmp_p
     shown = run("probe", serve("riden").url, "--driver", "riden", "-o", tmp_path / "bridge.toml")
     assert not (tmp_path / "bridge.toml").exists()
     table = tomllib.loads(shown[shown.index("[[station.device]]") :])
-    assert list(table["station"]["device"][0]) == ["driver", "port", "baud"]
+    assert list(table["station"]["device"][0]) == ["driver", "port", "baud", "address"]
+
+
+def test_boards_on_one_bus_are_added_one_by_one_and_only_once(ports, tmp_path):
+    port = ports.serve(*(make_board("riden", simple_bench(), address=n) for n in (1, 2)))
+    probe = ("probe", port.url, "--driver", "riden", "-o", path := tmp_path / "bridge.toml")
+    run(*probe, answers="\n\nnone\n")
+    run(*probe, "--address", 2, answers="n\n\nnone\n")
+    stations = load_config(path).stations
+    assert [station.devices[0].options["address"] for station in stations] == [1, 2]
+    written = path.read_text()
+    assert 'already has this board, on "bench-2"' in run(*probe, "--address", 2, answers="y\n")
+    assert path.read_text() == written
+
+
+def test_a_real_board_is_not_added_to_a_simulations_file(serve, tmp_path):
+    station = {"id": "lfp-8s", "speed": 40, "device": [{"driver": "jbd", "port": "gone"}]}
+    (path := tmp_path / "bridge.toml").write_text(text := render([station], "ws://a", None, "s"))
+    with pytest.raises(ConfigError, match="a simulation's file"):
+        run("probe", serve("riden").url, "--driver", "riden", "-o", path, answers="y\nnone\n")
+    assert path.read_text() == text
+
+
+def test_an_address_is_refused_for_a_board_that_has_none(serve):
+    with pytest.raises(ConfigError, match="leave out --address"):
+        run("probe", serve("jbd").url, "--driver", "jbd", "--address", 2)
 
 
 def test_a_failure_says_what_to_check(serve, monkeypatch):

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from benchmarks.estimation import scores_of
 from benchmarks.measured_cells import A123, PANASONIC, read_test, trials
@@ -10,18 +9,13 @@ from chargedeck.battery.cells.library import builtin_profile, make_pack
 from chargedeck.battery.estimators.offline import estimate_columns
 from chargedeck.battery.estimators.pack import PackEstimator
 from chargedeck.cli.cells import load_cell
-from chargedeck.cli.main import build_app
 from chargedeck.errors import InvalidInputError
 from tests.battery.recorder import Recorder
+from tests.cli.running import run
 from tests.support.needs import reference
 
 PACK = make_pack("generic-li-ion", 2, 1, 2.0)
 GENERIC = ("--cell", "generic-li-ion", "--capacity-ah", 2)
-
-
-def run(*arguments):
-    arguments = [str(argument) for argument in arguments]
-    return CliRunner().invoke(build_app(arguments), arguments, catch_exceptions=False)
 
 
 def write_log(path, columns):
@@ -108,3 +102,14 @@ def test_fit_shows_its_errors_and_never_overwrites_a_log(tmp_path):
     assert "<h1>&lt;b&gt;: measured and modelled" in report.read_text(encoding="utf-8")
     with pytest.raises(InvalidInputError, match="would overwrite"):
         run(*arguments, "-o", slow)
+    with pytest.raises(InvalidInputError, match="would overwrite the profile"):
+        run(*arguments, "-o", report, "--report", report)
+
+
+def test_estimate_warns_that_balancing_currents_are_not_in_the_log(tmp_path):
+    columns = Recorder(PACK, 0.8).discharge(0.5, 60).columns()
+    arguments = ("estimate", tmp_path / "log.csv", *GENERIC, "-o", tmp_path / "soc.csv")
+    write_log(tmp_path / "log.csv", columns)
+    assert "balanced" not in run(*arguments).stderr
+    write_log(tmp_path / "log.csv", columns | {"balancing_cells": np.ones_like(columns["time_s"])})
+    assert "Cells were balanced" in run(*arguments).stderr

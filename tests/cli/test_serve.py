@@ -25,6 +25,22 @@ def test_a_taken_port_is_one_clear_line(tmp_path, name):
         )
 
 
+def test_a_second_server_leaves_the_first_ones_database_alone(tmp_path):
+    with Server(tmp_path) as first:
+        for name in ("serve", "demo"):
+            with Process(
+                tmp_path / name, name, "--port", 0, "--data-dir", first.data_dir
+            ) as second:
+                second.await_output("error: Chargedeck is already running .* --data-dir")
+                assert second.process.wait(120) == 1
+
+
+def test_a_missing_bridge_file_leads_to_probe(tmp_path):
+    code, line = refusal(tmp_path, "serve", "--port", 0, "--bridge", tmp_path / "bridge.toml")
+    assert code == 2
+    assert line.endswith("`chargedeck probe PORT` writes one")
+
+
 def test_a_wrong_bridge_file_names_the_key(tmp_path):
     file = tmp_path / "bridge.toml"
     file.write_text(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from chargedeck.cli.options import DatabaseUrl, DataDir, resolve_database_url
+from chargedeck.cli.options import DatabaseUrl, DataDir, existing_database_url
 from chargedeck.cli.progress import progress_bar
 
 
@@ -18,14 +18,18 @@ def command(
     database_url: DatabaseUrl = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
-    """Copy the database into one file. The server may keep running.
+    """Copy the database into one file.
 
-    Example: chargedeck backup /media/usb/chargedeck.backup
+    The server may keep running.
+
+    \b
+    Example:
+      chargedeck backup chargedeck.backup
     """
     from chargedeck.storage.transfer import backup
 
     if file.is_dir():
         file /= f"chargedeck-{datetime.now(UTC):%Y%m%d-%H%M%S}.backup"
     with progress_bar("Backing up") as progress:
-        backup(resolve_database_url(data_dir, database_url), file, progress, replace=force)
+        backup(existing_database_url(data_dir, database_url), file, progress, replace=force)
     typer.echo(f"Backed up to {file} ({file.stat().st_size / 1e6:,.1f} MB).")

@@ -5,9 +5,16 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from chargedeck_bridge.errors import ConfigError
+
+if TYPE_CHECKING:
+    from chargedeck_bridge.config import BridgeConfig
+
+log = logging.getLogger(__name__)
 
 
 def command(
@@ -20,16 +27,19 @@ def command(
         typer.Option(metavar="FOLDER", help="Record each port's raw traffic for a bug report."),
     ] = None,
 ) -> None:
-    """Connect the boards on this machine to a server, and guard them.
+    """Connect this machine's boards to a server.
 
-    Example: chargedeck bridge bridge.toml
+    It keeps them within the file's limits, and switches them off before it quits.
+
+    \b
+    Example:
+      chargedeck bridge bridge.toml
     """
     import asyncio
 
     from chargedeck_bridge.bridge import Bridge
-    from chargedeck_bridge.config import load_config
 
-    config = load_config(file)
+    config = read_bridge_file(file)
     if check:
         for station in config.stations:
             devices = ", ".join(f"{device.name} on {device.port}" for device in station.devices)
@@ -51,10 +61,26 @@ def command(
         # Ctrl-Z would freeze the guard with the outputs on.
         if hasattr(signal, "SIGTSTP"):
             signal.signal(signal.SIGTSTP, signal.SIG_IGN)
-        await Bridge(config, record).run(stop)
+        bridge = Bridge(config, record)
+        if watched := [station.id for station in config.stations if not station.limits]:
+            log.info("read-only, for want of [station.limits]: %s", ", ".join(watched))
+        await bridge.run(stop)
 
     with _logging_on_a_thread():
         asyncio.run(run())
+
+
+def read_bridge_file(
+    file: Path, server: str | None = None, token: str | None = None
+) -> "BridgeConfig":
+    from chargedeck_bridge.config import load_config
+
+    try:
+        return load_config(file, server, token)
+    except ConfigError as error:
+        if isinstance(error.__cause__, FileNotFoundError):
+            raise ConfigError(f"{error}; `chargedeck probe PORT` writes one") from error
+        raise
 
 
 @contextmanager

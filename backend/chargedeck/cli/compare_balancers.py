@@ -1,16 +1,13 @@
 """`chargedeck compare-balancers`"""
 
-import json
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chargedeck.errors import InvalidInputError, UnavailableError
+from chargedeck.errors import InvalidInputError
 
 if TYPE_CHECKING:
-    from chargedeck.battery.hardware.comparison import Comparison, ComparisonOptions
-
-_TIMEOUT_S = 120
+    from chargedeck.battery.hardware.comparison import ComparisonOptions
 
 
 def command(
@@ -46,19 +43,25 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print all results as JSON.")] = False,
 ) -> None:
-    """Simulate six balancer topologies on one pack, and size their inductors.
+    """Simulate six balancer topologies on one pack.
 
-    Example: chargedeck compare-balancers --voltages 3.95,3.80,3.72,3.85 --capacity-ah 2.5
+    It also sizes their inductors.
+
+    \b
+    Example:
+      chargedeck compare-balancers --voltages 3.95,3.80,3.72 --capacity-ah 2.5
     """
     from chargedeck.battery.cells.library import make_pack
     from chargedeck.battery.hardware.comparison import compare_balancers, starting_soc
+    from chargedeck.cli.balancer_tables import print_tables
+    from chargedeck.cli.balancers_of_station import ask_server
     from chargedeck.cli.cells import load_cell
 
     if [voltages, soc_percent, station].count(None) != 2:
         raise InvalidInputError("give one of --voltages, --soc-percent and --station")
     options = _options(settings or [])
     if station is not None:
-        comparison = _ask_server(server, token, station, options)
+        comparison = ask_server(server, token, station, options)
     else:
         voltages_v, percents = _numbers(voltages), _numbers(soc_percent)
         pack = make_pack(load_cell(cell), len(voltages_v or percents or ()), parallel, capacity_ah)
@@ -66,7 +69,7 @@ def command(
     if as_json:
         typer.echo(comparison.model_dump_json())
     else:
-        _print(comparison)
+        print_tables(comparison)
 
 
 def _numbers(text: str | None) -> list[float] | None:
@@ -93,96 +96,3 @@ def _options(settings: list[str]) -> "ComparisonOptions":
         raise InvalidInputError(
             " ".join(["--set", *map(str, first["loc"])]) + f": {reason}"
         ) from None
-
-
-def _ask_server(
-    server: str, token: str | None, station: str, options: "ComparisonOptions"
-) -> "Comparison":
-    from http.client import HTTPException
-    from urllib.error import HTTPError
-    from urllib.parse import quote
-    from urllib.request import Request, urlopen
-
-    from chargedeck.battery.hardware.comparison import Comparison
-
-    if not server.startswith(("http://", "https://")):
-        raise InvalidInputError("--server is the dashboard's address: http://... or https://...")
-    if token and not (token.isascii() and token.isprintable()):
-        raise InvalidInputError("the token has a character that no token has; copy it again")
-    try:
-        request = Request(
-            f"{server.rstrip('/')}/api/v1/stations/{quote(station, safe='')}/balancer-comparison",
-            json.dumps({"options": options.model_dump()}).encode(),
-            {"Content-Type": "application/json"},
-        )
-        if token:
-            request.add_unredirected_header("Authorization", f"Bearer {token}")
-        with urlopen(request, timeout=_TIMEOUT_S) as response:
-            return Comparison.model_validate_json(response.read())
-    except HTTPError as error:
-        with error:
-            raise InvalidInputError(f"the server refused: {_detail(error.read(), error)}") from None
-    except (OSError, HTTPException) as error:
-        reason = getattr(error, "reason", error)
-        raise UnavailableError(f"cannot reach {server} ({reason}); check --server") from None
-    except ValueError:
-        raise UnavailableError(f"{server} is not a Chargedeck server; check --server") from None
-
-
-def _detail(body: bytes, error: Exception) -> str:
-    try:
-        return str(json.loads(body)["detail"])
-    except (ValueError, KeyError, TypeError):
-        return str(error)
-
-
-def _duration(seconds: float) -> str:
-    for unit, size_s in (("d", 86400.0), ("h", 3600.0), ("min", 60.0)):
-        if seconds >= 2 * size_s:
-            return f"{seconds / size_s:.1f} {unit}"
-    return f"{seconds:.1f} s"
-
-
-def _prefixed(value: float, unit: str) -> str:
-    for prefix, size in (("", 1.0), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9), ("p", 1e-12)):
-        if abs(value) >= 0.9995 * size:
-            scaled = value / size
-            return f"{scaled:{'.3g' if abs(scaled) < 999 else '.0f'}} {prefix}{unit}"
-    return f"0 {unit}"
-
-
-def _print(comparison: "Comparison") -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Column, Table
-
-    def table(title: str, *headers: str) -> Table:
-        columns = (Column(header, justify="right") for header in headers)
-        return Table("Topology", *columns, title=title, box=box.SIMPLE_HEAD, pad_edge=False)
-
-    spread_v = max(comparison.cell_voltages_v) - min(comparison.cell_voltages_v)
-    results = table(
-        f"Simulated at rest: {len(comparison.cell_voltages_v)} cells from"
-        f" {_prefixed(spread_v, 'V')} apart",
-        *("Outcome", "Time", "Lost", "Spread", "Switches"),
-    )
-    parts = table("Inductor designs", "Inductors", "Duty", "Peak", "Average", "Snubber")
-    for result in comparison.results:
-        results.add_row(
-            result.topology,
-            result.outcome,
-            _duration(result.duration_s),
-            _prefixed(result.energy_lost_wh, "Wh"),
-            _prefixed(result.final_spread_v, "V"),
-            str(result.switch_count),
-        )
-        if sized := result.sizing:
-            parts.add_row(
-                result.topology,
-                f"{sized.inductor_count} × {_prefixed(sized.inductance_h, 'H')}",
-                f"{sized.duty:.3f}",
-                _prefixed(sized.peak_current_a, "A"),
-                _prefixed(sized.average_current_a, "A"),
-                _prefixed(sized.snubber_capacitance_f, "F"),
-            )
-    Console().print(results, parts)

@@ -42,16 +42,21 @@ def command(
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The workbook's sheet to read.")] = None,
 ) -> None:
-    """Convert a log to CSV in volts, amperes and seconds, positive when charging.
+    """Convert a log to plain CSV.
 
-    Example: chargedeck convert cycler.xlsx -o cell.csv
+    The result is in volts, amperes and seconds, positive when charging. The second example
+    reads a log that has no header.
 
-    For a log without a header: chargedeck convert monitor.log -o cell.csv
-    --column voltage=1:mV --column current=2:mA --interval-s 60 --sign discharge-positive
+    \b
+    Examples:
+      chargedeck convert cycler.xlsx -o cell.csv
+      chargedeck convert monitor.log -o cell.csv --interval-s 60 \\
+        --column voltage=1:mV --column current=2:mA --sign discharge-positive
     """
-    from chargedeck.cli.logs import read_log_aloud
+    from chargedeck.cli.logs import chunks_aloud, read_log_aloud
+    from chargedeck.cli.progress import progress_bar
     from chargedeck.exchange.exporting.delimited import write_bdf, write_csv
-    from chargedeck.exchange.exporting.source import memory_source
+    from chargedeck.exchange.exporting.source import Source, memory_source
     from chargedeck.exchange.importing.values import describe
 
     try:
@@ -78,7 +83,9 @@ def command(
             raise InvalidInputError(f"{error} (--column, --interval-s; see --help)") from error
         raise
     write = write_bdf if output.name.lower().endswith((".bdf.csv", ".bdf")) else write_csv
-    write_output(output, write(memory_source(result.columns)))
+    names = memory_source(result.columns).names
+    with progress_bar("Writing") as progress:
+        write_output(output, write(Source(names, lambda: chunks_aloud(result.columns, progress))))
     rows = len(result.columns["time_s"])
     typer.echo(f"{result.format}: {rows:,} rows, {result.sign}, written to {output}", err=True)
     for found in result.found:

@@ -11,8 +11,7 @@ from typing import Annotated
 
 import typer
 
-from chargedeck.cli.options import resolve_data_dir, resolve_database_url
-from chargedeck.cli.serve import Port
+from chargedeck.cli.options import Port, resolve_data_dir, resolve_database_url
 
 
 def command(
@@ -30,15 +29,20 @@ def command(
     ] = None,
     browser: Annotated[bool, typer.Option(help="Open the dashboard.")] = True,
 ) -> None:
-    """Charge three simulated batteries. It needs no login, and listens on this machine alone.
+    """Charge three simulated batteries.
 
-    Example: chargedeck demo --speed 120
+    It needs no login, and listens on this machine alone.
+
+    \b
+    Example:
+      chargedeck demo --speed 120
     """
     import asyncio
 
     from chargedeck.api import access, server
     from chargedeck.api.context import Context, Settings
     from chargedeck.cli.local_bridge import local_bridge
+    from chargedeck.cli.sole_server import sole_server
     from chargedeck.simulator.scenarios import DEFAULT_SPEED, load_scenario
     from chargedeck.simulator.simulation import Simulation
     from chargedeck.stations.demo import start_charges
@@ -67,4 +71,5 @@ def command(
                     threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
                 yield
 
-    server.serve(settings, listener, alongside)
+    with sole_server(settings.database_url):
+        server.serve(settings, listener, alongside)

@@ -28,20 +28,30 @@ def command(
     ] = None,
     parallel: Annotated[int, typer.Option(min=1, max=1000, help="Cells in parallel.")] = 1,
 ) -> None:
-    """Estimate the state of charge for each row of a log, as a live station would have.
+    """Estimate the state of charge along a log.
 
-    Example: chargedeck estimate drive.csv --cell generic-li-ion --capacity-ah 2.9 -o soc.csv
+    Each row gets what a live station would have shown.
+
+    \b
+    Example:
+      chargedeck estimate drive.csv --cell generic-li-ion --capacity-ah 2.9 \\
+        -o soc.csv
     """
     from chargedeck.battery.cells.library import make_pack
     from chargedeck.battery.columns import Columns, cell_voltage_names
-    from chargedeck.battery.estimators.offline import check_log_suits, estimate_columns
+    from chargedeck.battery.estimators.offline import (
+        BALANCING_WARNING,
+        check_log_suits,
+        estimate_columns,
+        shows_balancing,
+    )
     from chargedeck.battery.estimators.pack import PackEstimator
     from chargedeck.cli.cells import load_cell
-    from chargedeck.cli.logs import read_log_aloud
+    from chargedeck.cli.logs import chunks_aloud, read_log_aloud
     from chargedeck.cli.outputs import check_output, write_output
     from chargedeck.cli.progress import progress_bar
     from chargedeck.exchange.exporting.delimited import write_csv
-    from chargedeck.exchange.exporting.source import Source, memory_source
+    from chargedeck.exchange.exporting.source import Source
 
     check_output(output, [log, Path(cell)])
     profile = load_cell(cell)
@@ -50,6 +60,8 @@ def command(
         profile, series or len(cell_voltage_names(columns)) or 1, parallel, capacity_ah
     )
     check_log_suits(columns, pack)
+    if shows_balancing(columns):
+        typer.echo(f"warning: {log.name}: {BALANCING_WARNING}", err=True)
     running = PackEstimator(pack, estimator, (), initial_soc_percent)
     rows = len(columns["time_s"])
     names = list(estimate_columns(running, {name: values[:0] for name, values in columns.items()}))
@@ -57,11 +69,8 @@ def command(
     with progress_bar("Estimating") as progress:
 
         def chunks() -> Iterator[Columns]:
-            done = 0
-            for chunk in memory_source(columns).chunks():
+            for chunk in chunks_aloud(columns, progress):
                 yield estimate_columns(running, chunk)
-                done += len(chunk["time_s"])
-                progress(done / rows)
 
         write_output(output, write_csv(Source(names, chunks)))
     last = running.estimate()

@@ -39,9 +39,14 @@ def command(
         Path | None, typer.Option(help="A web page of measured against modelled voltage.")
     ] = None,
 ) -> None:
-    """Fit a cell profile to logs that start from a full cell.
+    """Fit a cell profile to logs.
 
-    Example: chargedeck fit --chemistry li-ion --ocv slow.csv --dynamic pulses.csv -o my-cell.json
+    Each log must start from a full cell.
+
+    \b
+    Example:
+      chargedeck fit --chemistry li-ion --ocv slow.csv --dynamic pulses.csv \\
+        -o my-cell.json
     """
     from chargedeck.battery.columns import cell_voltage_names
     from chargedeck.battery.fitting.fit import FitPlan, fit_profile
@@ -53,6 +58,8 @@ def command(
     paths = [ocv, *(dynamic or [])]
     for target in filter(None, (output, report)):
         check_output(target, paths)
+    if report and report.resolve() == output.resolve():
+        raise InvalidInputError("--report would overwrite the profile; name it such as fit.html")
     if rated_capacity_ah is not None and not 1e-4 <= rated_capacity_ah <= 1e5:
         raise InvalidInputError("--rated-capacity-ah must be between 0.0001 and 100000")
     logs = []

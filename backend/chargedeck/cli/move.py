@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from chargedeck.cli.options import DataDir, resolve_database_url
+from chargedeck.cli.options import DataDir, existing_database_url
 from chargedeck.cli.progress import progress_bar
 
 
@@ -21,12 +21,16 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Copy a SQLite installation to PostgreSQL, or back. Stop the server first.
+    """Copy a SQLite installation to PostgreSQL, or back.
 
-    Example: chargedeck move postgresql://chargedeck@db.example.org/chargedeck
+    Stop the server first.
+
+    \b
+    Example:
+      chargedeck move postgresql://chargedeck@localhost/chargedeck
     """
     from chargedeck.storage.transfer import move
 
     with progress_bar("Moving") as progress:
-        move(resolve_database_url(data_dir, source), target, progress)
+        move(existing_database_url(data_dir, source), target, progress)
     typer.echo("Moved. Start the server with that --database-url; the old database is untouched.")

@@ -6,6 +6,9 @@ from typing import Annotated
 import platformdirs
 import typer
 
+Port = Annotated[
+    int, typer.Option(min=0, max=65535, envvar="CHARGEDECK_PORT", help="0 takes any free port.")
+]
 DataDir = Annotated[
     Path | None,
     typer.Option(
@@ -36,3 +39,10 @@ def resolve_database_url(data_dir: Path | None, url: str | None) -> str:
     from chargedeck.storage.location import database_url
 
     return database_url(resolve_data_dir(data_dir), url)
+
+
+def existing_database_url(data_dir: Path | None, url: str | None) -> str:
+    """For a command that needs data to be there: a mistyped folder is not created."""
+    from chargedeck.storage.location import FILE_NAME, file_url
+
+    return url or file_url(resolve_data_dir(data_dir) / FILE_NAME)

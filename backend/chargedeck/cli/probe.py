@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chargedeck_bridge.errors import NoReplyError
+from chargedeck_bridge.errors import ConfigError, NoReplyError
 
 if TYPE_CHECKING:
     from chargedeck_bridge.drivers.detection import Candidate, Finding
@@ -36,7 +36,7 @@ def command(
             help="A port, a pyserial URL, or replay://FILE. Without it, list the ports."
         ),
     ] = None,
-    driver: Annotated[str | None, typer.Option(help="Try only this protocol.")] = None,
+    driver: Annotated[str | None, typer.Option(help="Try only this protocol, such as jbd.")] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one reading as JSON, and ask nothing.")
     ] = False,
@@ -53,9 +53,14 @@ def command(
         Path, typer.Option("--output", "-o", help="The bridge's file to write or add to.")
     ] = Path("bridge.toml"),
 ) -> None:
-    """Find what is on a serial port by read-only requests, and help write the bridge's file.
+    """Find a board, and write the bridge's file.
 
-    Example: chargedeck probe /dev/ttyUSB0
+    It sends only read requests.
+
+    \b
+    Examples:
+      chargedeck probe
+      chargedeck probe /dev/ttyUSB0
     """
     if port is None:
         _list_ports(as_json)
@@ -105,6 +110,8 @@ def _search(
     from chargedeck_bridge.drivers.registry import load_driver
     from chargedeck_bridge.recording import Recorder, open_port
 
+    if driver and address is not None and "address" not in load_driver(driver).option_names:
+        raise ConfigError(f"a {driver} device has no address; leave out --address")
     first_baud = baud or (load_driver(driver).bauds[0] if driver else 115200)
     console = Console(stderr=True, quiet=quiet)
     with ExitStack() as stack:

@@ -1,7 +1,9 @@
 """The questions with which `chargedeck probe` writes the bridge's file."""
 
 import math
+import os
 import re
+import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -36,7 +38,11 @@ _MAX_CURRENT_A = 2000
 def offer_file(port: str, finding: Finding, path: Path) -> None:
     candidate = finding.candidate
     keys = {"driver": candidate.driver, "port": stable_path(port), "baud": candidate.baud}
-    device = toml_table("[[station.device]]", keys | dict(candidate.options))
+    # Even the default address is written, since devices share a port only by their addresses.
+    device = toml_table("[[station.device]]", {**keys, "address": finding.address})
+    if path.exists() and (reason := _reason_to_leave(path, port, finding)):
+        typer.echo(f"\nNothing was written: {reason}")
+        return
     try:
         text = _extended(path, finding) if path.exists() else _begun(path, finding)
     except typer.Abort:
@@ -44,8 +50,24 @@ def offer_file(port: str, finding: Finding, path: Path) -> None:
         return
     save(path, text + device)
     typer.echo(f"\nWrote {path}. To add a BMS or charger on the same battery, probe its port too.")
-    typer.echo(f"Then run: chargedeck bridge {path}")
-    typer.echo(f"or, with the server on this machine: chargedeck serve --bridge {path}")
+    name = shlex.quote(str(path))
+    typer.echo(f"Then, with the server on this machine:  chargedeck serve --bridge {name}")
+    typer.echo(f"or, with a server elsewhere:            chargedeck bridge {name}")
+
+
+def _reason_to_leave(path: Path, port: str, finding: Finding) -> str | None:
+    from chargedeck.simulator.bridge_file import HEADING
+
+    # A real board must not get a simulation's limits and clock, nor be overwritten with them.
+    if read_text(path).startswith(HEADING):
+        raise ConfigError(f"{path} is a simulation's file: delete it, or name another with -o")
+    for station in load_config(path).stations:
+        for device in station.devices:
+            same_port = os.path.realpath(device.port) == os.path.realpath(port)
+            same_address = device.options.get("address") == finding.address
+            if same_port and same_address and device.driver.name == finding.candidate.driver:
+                return f'{path} already has this board, on "{station.id}".'
+    return None
 
 
 def _begun(path: Path, finding: Finding) -> str:
@@ -101,6 +123,12 @@ def _limits(finding: Finding, with_hint: bool = True) -> str:
         "max_temperature_c": cell.max_charge_temperature_c,
         "min_temperature_c": cell.min_charge_temperature_c,
     }
+    typer.echo(
+        f"The bridge will charge at up to {max_voltage_v:g} V and {current_a:g} A, with each cell"
+        f" from {cell.floor_voltage_v:g} to {cell.max_voltage_v:g} V,\nat"
+        f" {cell.min_charge_temperature_c:g} to {cell.max_charge_temperature_c:g} °C. Check these"
+        " against the datasheet; they are under [station.limits]."
+    )
     hint = toml_table("[station.battery]", {"cell": profile.id, "series": series})
     return toml_table("[station.limits]", limits) + (hint if with_hint else "")
 
@@ -108,7 +136,9 @@ def _limits(finding: Finding, with_hint: bool = True) -> str:
 def _ask(question: str, parse: Callable[[str], T], default: str | None, secret: bool = False) -> T:
     while True:
         hidden = secret and sys.stdin.isatty()
-        answer = typer.prompt(question, default, hide_input=hidden, show_default=bool(default))
+        answer = typer.prompt(
+            question, default or "", hide_input=hidden, show_default=bool(default)
+        )
         try:
             return parse(answer.strip())
         except (ValueError, ConfigError) as error:
@@ -142,9 +172,9 @@ def _series(answer: str) -> int:
 
 def _current(answer: str) -> float:
     try:
-        current_a = float(answer.lower().removesuffix("a"))
+        current_a = float(answer.lower().removesuffix("a").replace(",", "."))
     except ValueError:
         current_a = math.nan
     if not 0.001 <= current_a <= _MAX_CURRENT_A:
-        raise ValueError(f"give amperes from 0.001 to {_MAX_CURRENT_A}, with a point: 1.5")
+        raise ValueError(f"give amperes from 0.001 to {_MAX_CURRENT_A}, such as 1.5")
     return current_a

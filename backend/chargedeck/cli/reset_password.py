@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from chargedeck.cli.options import DatabaseUrl, DataDir, resolve_database_url
+from chargedeck.cli.options import DatabaseUrl, DataDir, existing_database_url
 from chargedeck.errors import InvalidInputError, NotFoundError
 
 
@@ -14,16 +14,19 @@ def command(
     data_dir: DataDir = None,
     database_url: DatabaseUrl = None,
 ) -> None:
-    """Set a user's password and end their logins. The server may keep running.
+    """Set a user's password and end their logins.
 
     It asks for the new password, or reads one line from standard input if that is no terminal.
+    The server may keep running.
 
-    Example: chargedeck reset-password admin
+    \b
+    Example:
+      chargedeck reset-password admin
     """
     from chargedeck.api.access import credentials, trail
     from chargedeck.storage import open_store
 
-    url = resolve_database_url(data_dir, database_url)
+    url = existing_database_url(data_dir, database_url)
     with open_store(url, create=False, patient=True) as store:
         user = store.users.find(name)
         if user is None:
@@ -40,6 +43,9 @@ def command(
 
 
 def _ask_password() -> str:
-    if sys.stdin.isatty():
+    if not sys.stdin.isatty():
+        return sys.stdin.readline().rstrip("\r\n")
+    try:
         return str(typer.prompt("New password", hide_input=True, confirmation_prompt=True))
-    return sys.stdin.readline().rstrip("\r\n")
+    except typer.Abort:
+        raise KeyboardInterrupt from None

@@ -17,9 +17,13 @@ def command(
         bool, typer.Option("--force", help="Put an existing SQLite database aside.")
     ] = False,
 ) -> None:
-    """Bring a backup back, into SQLite or an empty PostgreSQL database. Stop the server first.
+    """Bring a backup back.
 
-    Example: chargedeck restore /media/usb/chargedeck.backup --force
+    It goes into SQLite or an empty PostgreSQL database. Stop the server first.
+
+    \b
+    Example:
+      chargedeck restore chargedeck.backup --force
     """
     from chargedeck.storage.transfer import restore
 

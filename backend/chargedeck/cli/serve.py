@@ -2,17 +2,19 @@
 
 import os
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from chargedeck.cli.options import DatabaseUrl, DataDir, resolve_data_dir, resolve_database_url
-
-Port = Annotated[
-    int, typer.Option(min=0, max=65535, envvar="CHARGEDECK_PORT", help="0 takes any free port.")
-]
+from chargedeck.cli.options import (
+    DatabaseUrl,
+    DataDir,
+    Port,
+    resolve_data_dir,
+    resolve_database_url,
+)
 
 
 def command(
@@ -46,18 +48,24 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Run the server. It always needs a login or a token.
+    """Run the server.
 
-    Example: chargedeck serve --bridge bridge.toml
+    It always needs a login or a token, and prints a link to create the first login.
+
+    \b
+    Example:
+      chargedeck serve --bridge bridge.toml
     """
     import asyncio
 
     from chargedeck.api import access, server
     from chargedeck.api.context import Context, Settings
+    from chargedeck.cli.bridge import read_bridge_file
     from chargedeck.cli.local_bridge import local_bridge
-    from chargedeck_bridge.config import load_config
+    from chargedeck.cli.sole_server import sole_server
 
-    stations = load_config(bridge, server="ws://127.0.0.1", token="-").stations if bridge else ()
+    # The server gives its own bridge the address and a token, whatever the file says.
+    stations = read_bridge_file(bridge, "ws://127.0.0.1", "-").stations if bridge else ()
     listener = server.listen(host, port)
     settings = Settings(
         data_dir=resolve_data_dir(data_dir),
@@ -82,4 +90,6 @@ def command(
                 typer.echo(f"Create the first administrator, once, at {url}{link}")
             yield
 
-    server.serve(settings, listener, alongside)
+    # Replicas share a database on purpose.
+    with nullcontext() if nats_url else sole_server(settings.database_url):
+        server.serve(settings, listener, alongside)

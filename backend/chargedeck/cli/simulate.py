@@ -42,10 +42,14 @@ def command(
     ] = False,
     list_scenarios: Annotated[bool, typer.Option("--list", help="List the scenarios.")] = False,
 ) -> None:
-    """Run virtual boards until Ctrl-C, and print the bridge's file for them.
+    """Run virtual boards until Ctrl-C.
 
-    Example: chargedeck simulate lfp-8s -o sim.toml, and beside it
-    chargedeck serve --bridge sim.toml
+    It prints the bridge's file for them. Run the second example in another terminal.
+
+    \b
+    Examples:
+      chargedeck simulate lfp-8s -o sim.toml
+      chargedeck serve --bridge sim.toml
     """
     from chargedeck.simulator.bridge_file import check_speed, render
     from chargedeck.simulator.ports import DEFAULT_KIND, PortServer
