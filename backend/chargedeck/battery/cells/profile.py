@@ -20,7 +20,7 @@ from chargedeck.battery.cells.parts import (
     follow,
 )
 from chargedeck.battery.columns import Array
-from chargedeck.errors import InvalidInputError
+from chargedeck.errors import InvalidInputError, describe_fault
 
 PROFILE_VERSION = 1
 ID_PATTERN = r"^[a-z0-9][a-z0-9._-]{0,63}$"
@@ -158,7 +158,5 @@ def validate_profile(document: dict[str, object]) -> CellProfile:
     try:
         return CellProfile.model_validate(document)
     except ValidationError as error:
-        first = error.errors()[0]
-        where = ".".join(map(str, first["loc"])) or "profile"
-        reason = first["msg"].removeprefix("Value error, ")
-        raise InvalidInputError(f"the cell profile is not valid: {where}: {reason}") from None
+        fault = describe_fault(error.errors()[0], "profile")
+        raise InvalidInputError(f"the cell profile is not valid: {fault}") from None
