@@ -187,6 +187,15 @@ def test_a_running_program_keeps_its_battery(server, charging, ask, station_id):
     assert (view["battery_name"], view["state"]) == ("<b>Renamed</b>", "running")
 
 
+def test_a_new_capacity_is_an_event_and_a_new_name_is_none(server, loaded, station_id):
+    path = f"/batteries/{server.call('GET', f'/stations/{station_id}')['battery_id']}"
+    server.call("PATCH", path, json={"name": "Renamed"})
+    server.call("PATCH", path, json={"capacity_ah": 1.6})
+    loaded.run(1)
+    events = server.call("GET", f"/stations/{station_id}/events")
+    assert ["1.6 Ah" in each["message"] for each in events if each["kind"] == "estimate"] == [True]
+
+
 def test_a_battery_is_on_one_station_at_a_time(server, loaded, station_id):
     battery_id = server.call("GET", f"/stations/{station_id}")["battery_id"]
     with ScriptedBridge(server, station_info("next-door")):

@@ -9,11 +9,11 @@ from itertools import zip_longest
 import msgspec
 
 from chargedeck.battery.columns import Columns
+from chargedeck.battery.estimators.offline import measurements
 from chargedeck.errors import InvalidInputError, NotFoundError
 from chargedeck.stations.analysis.cells import pack_of
 from chargedeck.stations.checkpoint import Checkpoint
 from chargedeck.stations.ingest import estimate_all
-from chargedeck.stations.rows import measurements_in
 from chargedeck.stations.settings import StationSettings
 from chargedeck.stations.station import Mounted, Station
 from chargedeck.storage import records
@@ -82,7 +82,8 @@ def revive(
         current, position = each.saved.recorder.current, each.saved.position
         missed, last = [], None
         if current and current.origin_s is not None and each.rows and len(each.rows["time_s"]):
-            taken = list(measurements_in(each.rows, current.origin_s))
+            on_station_clock = {"time_s": each.rows["time_s"] + current.origin_s}
+            taken = list(measurements({**each.rows, **on_station_clock}))
             missed = taken[1:]
             current.summary.add_columns({name: values[1:] for name, values in each.rows.items()})
             position.time, position.time_s = float(each.rows["time"][-1]), taken[-1].time_s

@@ -1,12 +1,10 @@
-"""Turns samples into stored rows and into what the estimators take, and back."""
+"""Turns samples into stored rows and into what the estimators take."""
 
-import math
-from collections.abc import Iterator
 from functools import lru_cache
 from itertools import compress
 from typing import NamedTuple, cast
 
-from chargedeck.battery.columns import Columns, Flag, Phase, cell_voltage_names
+from chargedeck.battery.columns import Flag, Phase
 from chargedeck.battery.estimators.types import Measurement, PackEstimate
 from chargedeck_bridge.model import Sample
 
@@ -72,27 +70,6 @@ def measurement_of(
         balance_currents_a,
         bool(flags & AFTER_GAP),
     )
-
-
-def measurements_in(columns: Columns, origin_s: float) -> Iterator[Measurement]:
-    """Stored rows as the estimator took them, but for the balancing currents."""
-    values = {
-        name: [None if math.isnan(value) else value for value in column.tolist()]
-        for name, column in columns.items()
-    }
-    cells = [values[name] for name in cell_voltage_names(columns)]
-    temperatures_c = values.get("temperature_c")
-    for index, time_s in enumerate(columns["time_s"].tolist()):
-        sample = Sample(
-            seq=0,
-            time=0.0,
-            time_s=origin_s + time_s,
-            voltage_v=values["voltage_v"][index],
-            current_a=values["current_a"][index],
-            cell_voltages_v=tuple(cell[index] for cell in cells) or None,
-            temperatures_c=(temperatures_c[index],) if temperatures_c else None,
-        )
-        yield measurement_of(sample, int(values["flags"][index] or 0), None)
 
 
 @lru_cache(maxsize=1024)

@@ -69,6 +69,11 @@ class Upkeep:
         station.mounted, station.has_stale_pack = new, False
         if new.pack != old.pack:
             station.rebuild(keep_state=new.pack.series == old.pack.series)
+            message = (
+                "The battery was measured or edited, so its state of charge may step. "
+                f"It counts against {new.pack.capacity_ah:.3g} Ah from here"
+            )
+            station.report("estimate", "pack-changed", message)
 
     async def forget(self, station: Station, command: commands.Forget) -> None:
         if station.director.link is not None:
