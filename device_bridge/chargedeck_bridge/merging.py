@@ -63,6 +63,8 @@ class Merger:
         self._offers: dict[str, set[str]] = {name: set() for name in names}
         self._probes: list[str] = []
         self._widths: dict[tuple[str, str], int] = {}
+        # Unlike a measurement, an alarm stands until its device takes it back.
+        self._alarms: dict[str, tuple[str, ...]] = {}
 
     @property
     def devices(self) -> tuple[DeviceInfo, ...]:
@@ -126,7 +128,8 @@ class Merger:
                 sample.charger_current_a = own.current_a
         if timekeeper := readings.get(self._names[0]):
             sample.clock_s = timekeeper.clock_s
-        alarms = dict.fromkeys(alarm for reading in readings.values() for alarm in reading.alarms)
+        self._alarms |= {name: reading.alarms for name, reading in readings.items()}
+        alarms = dict.fromkeys(alarm for standing in self._alarms.values() for alarm in standing)
         sample.alarms = tuple(alarms)[:_MAX_ALARMS]
         return sample
 

@@ -97,6 +97,17 @@ def test_a_slow_devices_reading_is_used_once():
     assert not any(sample.silent for sample in later)
 
 
+def test_a_slow_devices_alarm_stands_between_its_readings():
+    rig = Rig("riden", "jbd")
+    rig.bench.bms.overvoltage_v = 3.0
+    rig.bench.advance(1)
+    assert rig.run(1).last.alarms == ("cell overvoltage",)
+    rig.cables["jbd"].stuck = True
+    assert (rig.run(3).last.cell_voltages_v, rig.last.alarms) == (None, ("cell overvoltage",))
+    rig.cables["jbd"].stuck, rig.bench.bms.overvoltage_v = False, 4.25
+    assert rig.run(120).last.alarms == ()
+
+
 def test_an_unplugged_port_is_reopened_with_back_off_and_the_gap_is_recorded(caplog):
     rig = Rig("jbd").run(1)
     cable = rig.cables["jbd"]

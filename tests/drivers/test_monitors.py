@@ -40,6 +40,23 @@ def test_a_trip_comes_out_as_words(clock, name):
     assert (reading.charge_enabled, reading.discharge_enabled) == (False, True)
 
 
+@pytest.mark.parametrize("name", ["daly", "pace", "pylontech", "seplos"])
+def test_a_missed_reply_clears_no_alarm(clock, name):
+    setup = rig(clock, name)
+    setup.bench.plant.cells.soc[0] = 0.9
+    setup.bench.bms.overvoltage_v = 3.9
+    setup.bench.advance(1)
+    alarms, asked = setup.driver.read().alarms, len(setup.wire.written)
+    setup.wire.deliver = lambda reply: [reply] * (len(setup.wire.written) == asked + 1)
+    partial = setup.driver.read()
+    assert (partial.charge_enabled, bool(partial.voltage_v)) == (None, True)
+    assert partial.alarms == alarms != ()
+    setup.wire.deliver = lambda reply: [reply]
+    setup.bench.bms.overvoltage_v = 4.25
+    setup.bench.advance(120)
+    assert [setup.driver.read().alarms for _ in range(3)][-1] == ()
+
+
 @pytest.mark.parametrize(
     ("name", "series"), [("jbd", 24), ("daly", 24), ("pace", 16), ("seplos", 16)]
 )

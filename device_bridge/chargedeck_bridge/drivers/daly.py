@@ -149,7 +149,7 @@ class DalyDriver(Driver):
             if bits := self._poll(BALANCING, bytes):
                 mask = int.from_bytes(bits[:6], "little")
                 reading.balancing_cells = numbered_bits(mask, cell_count or 48)
-            reading.alarms = self._poll(ALARMS, decode_alarms) or ()
+            reading.alarms = self._poller.standing(ALARMS, self._poll(ALARMS, decode_alarms))
         return reading
 
     def set_charge_switch(self, on: bool) -> None:

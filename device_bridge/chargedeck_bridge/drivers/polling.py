@@ -26,6 +26,7 @@ class Poller:
         self._due: dict[Hashable, int] = {}
         self._missed: dict[Hashable, NoReplyError] = {}
         self._answered = False
+        self._alarms: dict[Hashable, tuple[str, ...]] = {}
 
     def __enter__(self) -> Self:
         self._missed = {}
@@ -47,6 +48,12 @@ class Poller:
         self._answered = True
         self.expect(key)
         return answer
+
+    def standing(self, key: Hashable, alarms: tuple[str, ...] | None) -> tuple[str, ...]:
+        """These alarms or, after a missed reply, the last ones: silence clears none."""
+        if alarms is not None:
+            self._alarms[key] = alarms
+        return self._alarms.get(key, ())
 
     def expect(self, key: Hashable) -> None:
         """Note that the device answers this request."""

@@ -71,9 +71,9 @@ class PylontechDriver(rack.RackDriver):
         leads_stack = self.address & 0x0F == self.default_address
         return [own, own * 2, *([rack.WHOLE_STACK] if leads_stack else [])]
 
-    def poll_state(self) -> Reading | None:
-        state = super().poll_state()
-        permissions = self.poll(PERMISSIONS, decode_permissions)
-        if state and permissions:
-            state.alarms += permissions.alarms
-        return state or permissions
+    def poll_state(self) -> Reading:
+        switches = super().poll_state()
+        permissions = self.poll_alarms(PERMISSIONS, decode_permissions)
+        state = permissions if switches.charge_enabled is None else switches
+        state.alarms = switches.alarms + permissions.alarms
+        return state

@@ -181,15 +181,20 @@ class RackDriver(Driver):
     def read(self) -> Reading:
         with self._poller:
             reading = self.poll(VALUES, self.decode_values) or Reading()
-            state = self.poll_state() or Reading()
+            state = self.poll_state()
         reading.charge_enabled = state.charge_enabled
         reading.discharge_enabled = state.discharge_enabled
         reading.balancing_cells = state.balancing_cells
         reading.alarms = tuple(dict.fromkeys(state.alarms))
         return reading
 
-    def poll_state(self) -> Reading | None:
-        return self.poll(ALARMS, self.decode_alarms)
+    def poll_state(self) -> Reading:
+        return self.poll_alarms(ALARMS, self.decode_alarms)
+
+    def poll_alarms(self, command: int, decode: Callable[[bytes], Reading | None]) -> Reading:
+        answer = self.poll(command, decode)
+        alarms = self._poller.standing(command, answer.alarms if answer else None)
+        return answer or Reading(alarms=alarms)
 
     def poll(self, command: int, decode: Callable[[bytes], T | None]) -> T | None:
         for selector in dict.fromkeys((self._selector, self.selectors()[0])):
