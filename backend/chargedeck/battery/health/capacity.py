@@ -104,7 +104,8 @@ def _measure(trace: Trace, pack: PackSpec, top: int, bottom: int) -> Capacity | 
 def _best_read(cells_v: Array, rows: Rows) -> Rows:
     """Those of `rows` in which the most cells were read. A BMS misses a poll now and then."""
     read = np.isfinite(cells_v[rows]).sum(axis=1)
-    return rows[read == read.max(initial=0)]
+    best: Rows = rows[read == read.max(initial=0)]
+    return best
 
 
 def _start_voltages_v(
