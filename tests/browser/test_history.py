@@ -111,10 +111,13 @@ def test_a_mistyped_address_is_asked_for_once(page):
     assert len(asked) == 1
 
 
-def test_a_session_beyond_the_newest_is_found_for_a_comparison(page, store):
+def test_a_long_history_is_paged_and_its_oldest_session_compared(page, store):
     store_session(store, charge(60), name="From the attic", started_at=START - 86400)
     for _ in range(200):
         store.sessions.create(NewSession(kind="watch", state="finished", started_at=START - 3600))
+    page.goto("/history")
+    button(page, "Older").click()
+    expect(page.get_by_text("26 to 50 of")).to_be_visible()
     page.goto("/compare")
     page.get_by_label("Find an older session").fill("attic")
     picker = page.get_by_label("Add a session")
