@@ -2,9 +2,10 @@
 
 One Chromium tab follows a 16-cell station that sends a week of 1 Hz samples as fast as they are
 stored. The link is cut 100 times, with samples sent meanwhile, and every other stretch the tab is
-hidden. The heap rises at first and then levels off, so the baseline is its peak in the first half.
+hidden. The heap rises while the engine compiles hot code, so the baseline is its peak in the first
+half. `--jitless` turns that compiler off, which leaves the page's own growth.
 
-    python -m benchmarks.long_tab [--days 7] [--reconnections 100]
+    python -m benchmarks.long_tab [--days 7] [--reconnections 100] [--jitless]
 """
 
 import argparse
@@ -91,7 +92,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--days", type=float, default=7)
     parser.add_argument("--reconnections", type=int, default=100)
+    parser.add_argument("--jitless", action="store_true")
     options = parser.parse_args()
+    flags = ["--js-flags=--jitless"] if options.jitless else []
     rounds = options.reconnections
     # The server starts a new session after a week of watching, so stay just inside one.
     samples_a_round = max(int(options.days * 86400) // rounds - 1, 2 * MISSED_SAMPLES)
@@ -99,7 +102,7 @@ def main():
 
     with (
         tempfile.TemporaryDirectory() as folder,
-        harness.chromium() as browser,
+        harness.chromium(*flags) as browser,
         Server(folder) as server,
         Relay(server.port) as relay,
         ScriptedBridge(server, info) as bridge,

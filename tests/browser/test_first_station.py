@@ -24,7 +24,8 @@ def create_administrator(page, server):
     page.get_by_label("Password again").fill(PASSWORD)
     assert_accessible(page)
     button(page, "Create and log in").click()
-    expect(page.get_by_text("No station has connected yet")).to_be_visible()
+    expect(page.get_by_text("chargedeck probe PORT")).to_be_visible()
+    expect(page.get_by_role("link", name="Make a bridge’s token")).to_be_visible()
 
     expect_refusal(page, 401)
     button(page, "Log out").click()
