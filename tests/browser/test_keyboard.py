@@ -136,6 +136,11 @@ def test_programs_and_balancers(page, server):
     write(page, field(page, "Name"), "Gentle")
     press(page, button(page, "Add a step"))
     write(page, field(page, "Current"), "0,5")
+    regulation = choice(page, "Regulation").last
+    press(page, regulation, "End")
+    expect(regulation).to_have_value("balance")
+    press(page, regulation, "Home")
+    expect(regulation).to_have_value("current")
     press(page, button(page, "Move step 2 up"))
     expect(button(page, "Move step 1 up")).to_be_focused()
     press(page, button(page, "Save program"))

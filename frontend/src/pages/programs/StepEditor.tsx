@@ -1,4 +1,5 @@
 import type { ComponentChildren } from "preact";
+import { useRef } from "preact/hooks";
 import { Checkbox, type Maybe, NumberField, SelectField, scaled, TextField } from "../../kit";
 import { type Draft, withRegulation } from "./draft";
 import { END_NAMES, type End, REGULATIONS, type Regulation, type Until } from "./regulations";
@@ -17,14 +18,17 @@ const KINDS = Object.entries(REGULATIONS).map(([value, { label, voltage }]) => (
 }));
 
 function Kind({ draft, onChange }: Props) {
+  const last = useRef<{ typed: Draft; chosen: Draft }>();
+  // Arrow keys pass through the other regulations, which must not cost what was typed.
+  function choose(regulation: Regulation) {
+    const typed = last.current?.chosen === draft ? last.current.typed : draft;
+    const chosen = regulation === typed.regulation ? typed : withRegulation(typed, regulation);
+    last.current = { typed, chosen };
+    onChange(chosen);
+  }
   return (
     <div class="fields program-kind">
-      <SelectField
-        label="Regulation"
-        options={KINDS}
-        value={draft.regulation}
-        onChange={(regulation) => onChange(withRegulation(draft, regulation))}
-      />
+      <SelectField label="Regulation" options={KINDS} value={draft.regulation} onChange={choose} />
       <TextField
         label="Label"
         placeholder="optional"
