@@ -19,7 +19,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_tour_names_files_that_exist():
-    names = re.findall(r"`([\w/]+\.(?:py|ts))`", (ROOT / "docs/architecture.md").read_text())
+    names = re.findall(r"`([\w/]+\.(?:py|tsx?))`", (ROOT / "docs/architecture.md").read_text())
     bases = (ROOT, ROOT / "backend/chargedeck", ROOT / "device_bridge")
     assert len(names) > 20
     assert [name for name in names if not any((base / name).exists() for base in bases)] == []
