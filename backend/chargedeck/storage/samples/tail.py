@@ -64,6 +64,7 @@ def append(database: Database, connection: Connection, batches: Sequence[Rows]) 
 
 def _packed(rows: Sequence[Sequence[float | None]], width: int) -> bytes:
     try:
+        # For the few rows of a commit, this takes about half of NumPy's time.
         return b"".join([struct.pack(f"<{width}d", *row) for row in rows])
     except struct.error:
         # NumPy turns a missing value into NaN.
