@@ -1,4 +1,5 @@
 export { ESTIMATORS } from "./estimators";
+export { AFTER_GAP } from "./lines";
 export { cellStroke, Swatch, seriesColor } from "./palette";
 export { phaseLook } from "./phases";
 export { SessionCharts } from "./SessionCharts";

@@ -46,7 +46,7 @@ export const quantity = (value: Maybe, unit: string, digits?: number) =>
   quantityParts(value, unit, digits).filter(Boolean).join("\u00a0");
 
 /** A setting as someone would type it: no trailing zeros. */
-export const plain = (value: number) => String(Number(value.toPrecision(6)));
+export const plain = (value: number, figures = 6) => String(Number(value.toPrecision(figures)));
 
 export const scaled = (value: Maybe, factor: number) =>
   isNumber(value) ? Number((value * factor).toPrecision(12)) : null;

@@ -63,7 +63,7 @@ export function PackFields(props: { pack: Pack; cells: Cell[]; onChange: (pack: 
           unit="Ah"
           min={0.001}
           required={cell?.generic}
-          placeholder={cell && !cell.generic ? plain(Number(cell.capacity_ah.toPrecision(3))) : ""}
+          placeholder={cell && !cell.generic ? plain(cell.capacity_ah, 3) : ""}
           value={pack.capacity_ah}
           onChange={(capacity_ah) => change({ capacity_ah })}
         />

@@ -150,9 +150,7 @@ function BatteryForm(
           unit="Ah"
           min={0.001}
           required={cell?.generic}
-          placeholder={
-            cell && !cell.generic ? plain(Number(cell.capacity_ah.toPrecision(4))) : undefined
-          }
+          placeholder={cell && !cell.generic ? plain(cell.capacity_ah, 4) : undefined}
           value={draft.capacity_ah}
           onChange={(capacity_ah) => change({ capacity_ah })}
         />

@@ -16,7 +16,7 @@ import { CHEMISTRIES, MODELS, type Profile } from "./profile";
 const SOC_AXIS = { label: "State of charge", unit: "%" };
 
 const inPercent = (fractions: number[]) => fractions.map((fraction) => 100 * fraction);
-const brief = (value: number) => plain(Number(value.toPrecision(4)));
+const brief = (value: number) => plain(value, 4);
 
 function ocvSeries({ soc, voltage_v, hysteresis_v = [] }: Profile["ocv"]): Series[] {
   const x = inPercent(soc);
@@ -43,9 +43,7 @@ function resistanceSeries({ circuit, generic, capacity_ah }: Profile): Series[] 
   };
   return [
     line("R0", r0_ohm),
-    ...pairs.map(({ tau_s, r_ohm }, index) =>
-      line(`R${index + 1}, τ ${plain(Number(tau_s.toPrecision(2)))} s`, r_ohm),
-    ),
+    ...pairs.map(({ tau_s, r_ohm }, index) => line(`R${index + 1}, τ ${plain(tau_s, 2)} s`, r_ohm)),
   ];
 }
 

@@ -1,4 +1,4 @@
-import { useMemo, useRef, useState } from "preact/hooks";
+import { useMemo, useState } from "preact/hooks";
 import { useLocation } from "wouter-preact";
 import { TimeCharts } from "../../charts";
 import {
@@ -12,6 +12,7 @@ import {
   Page,
   sentence,
   TextField,
+  useLastAnswer,
   useLoad,
   Warnings,
 } from "../../kit";
@@ -59,9 +60,7 @@ function Importer({ file }: { file: File }) {
   const importing = useImport();
   const load = useLoad(() => previewOf(file, mapping), [mapping], { delayMs: 250 });
   // A refused correction must not take away the controls that would undo it.
-  const shown = useRef<Preview>();
-  shown.current = load.data ?? shown.current;
-  const preview = shown.current;
+  const preview = useLastAnswer(load);
 
   async function start() {
     const { session_id } = await importing.run(file, mapping, { name, ...pack });

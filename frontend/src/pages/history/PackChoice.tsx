@@ -73,7 +73,7 @@ export function PackChoice(props: {
             unit="Ah"
             min={0.0001}
             required={cell.generic}
-            placeholder={cell.generic ? undefined : plain(Number(cell.capacity_ah.toPrecision(4)))}
+            placeholder={cell.generic ? undefined : plain(cell.capacity_ah, 4)}
             value={pack.capacity_ah}
             onChange={(capacity_ah) => onChange({ ...pack, capacity_ah })}
           />

@@ -1,6 +1,6 @@
 /** The server's thinned curves of sessions, as chart panels. */
 
-import { type Panel, type Series, seriesColor, type Values } from "../../charts";
+import { AFTER_GAP, type Panel, type Series, seriesColor, type Values } from "../../charts";
 import { isNumber, type Schemas } from "../../kit";
 
 type Curves = Schemas["Curves"];
@@ -13,7 +13,6 @@ const QUANTITIES: { name: keyof Curves; title: string; unit: string; factor?: nu
   { name: "temperature_c", title: "Temperature", unit: "°C" },
   { name: "spread_v", title: "Cell spread", unit: "mV", factor: 1000 },
 ];
-const AFTER_GAP = 16;
 
 const times = (values: Values, factor: number) => values.map((value) => value && value * factor);
 

@@ -3,8 +3,7 @@ import { useLocation } from "wouter-preact";
 import { useLocationProperty } from "wouter-preact/use-browser-location";
 import { api, ask, Card, Form, Notice, Page, TextField } from "../../kit";
 import { identity } from "../../kit/login";
-
-const LEAST_PASSWORD_LENGTH = 8;
+import { NewPasswordField } from "../settings/NewPasswordField";
 
 export function SetupPage() {
   const [, navigate] = useLocation();
@@ -35,13 +34,10 @@ export function SetupPage() {
               value={name}
               onChange={setName}
             />
-            <TextField
+            <NewPasswordField
               required
-              type="password"
               label="Password"
-              hint={`At least ${LEAST_PASSWORD_LENGTH} characters`}
-              autocomplete="new-password"
-              minLength={LEAST_PASSWORD_LENGTH}
+              hint="At least 8 characters"
               value={password}
               onChange={setPassword}
             />

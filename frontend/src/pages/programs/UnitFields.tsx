@@ -56,7 +56,7 @@ export function CurrentField(props: {
       current_c: nextUnit === "C" ? next : undefined,
     });
   const other = (size: number, of: number) =>
-    unit === "C" ? amps(of * size) : `${plain(Number((of / size).toPrecision(3)))} C`;
+    unit === "C" ? amps(of * size) : `${plain(of / size, 3)} C`;
   return (
     <WithUnit
       label={label}

@@ -56,7 +56,7 @@ export function Parameters(props: {
           const { name, minimum, maximum } = parameter;
           const [unit, size] = display(parameter);
           const shown = (value: Maybe) => scaled(value, 1 / size);
-          const brief = (value: number) => plain(Number((value / size).toPrecision(4)));
+          const brief = (value: number) => plain(value / size, 4);
           const touched = name in values;
           return (
             <NumberField
