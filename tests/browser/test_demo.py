@@ -9,7 +9,6 @@ from playwright.sync_api import expect
 from tests.browser import charts
 from tests.browser.harness import assert_accessible, expect_refusal, overflow_px, settle
 from tests.browser.parts import button, field, glance, readout, setpoint_row, tab_to
-from tests.support.waiting import wait_for
 
 STATION = "li-ion-4s"
 
@@ -129,8 +128,10 @@ def test_keyboard_alone_pauses_resumes_stops_and_starts(page, demo, charging):
     for name, state in [("Pause", "paused"), ("Resume", "running"), ("Stop", "idle")]:
         tab_to(page, button(page, name))
         expect(button(page, name)).to_be_enabled()
-        page.keyboard.press("Enter")
-        wait_for(lambda s=state: demo.call("GET", f"/stations/{STATION}")["state"] == s, state)
+        # The state changes before the device confirms, and a Stop would overtake the command.
+        with page.expect_response(f"**/{name.lower()}") as answer:
+            page.keyboard.press("Enter")
+        assert answer.value.json()["state"] == state
 
     for target in page.get_by_role("link", name="Start…"), button(page, "Start"):
         tab_to(page, target)

@@ -221,6 +221,33 @@ def test_a_setpoint_is_pending_then_confirmed_or_refused_and_names_who_set_it(pa
         refused.result()
 
 
+@pytest.mark.parametrize("by", ["me", "another"])
+def test_a_resume_that_a_stop_overtakes_is_an_error_unless_the_stop_was_mine(page, server, by):
+    harness.expect_refusal(page, 409, 504)
+    station = f"/stations/stopped-by-{by}"
+    with (
+        ScriptedBridge(server, slow_station(f"stopped-by-{by}")) as bridge,
+        ThreadPoolExecutor() as pool,
+    ):
+        start_charge(server, bridge)
+        paused = pool.submit(server.call, "POST", f"{station}/pause")
+        bridge.obey(bridge.next_command())
+        paused.result()
+        page.goto(station)
+        with page.expect_response("**/resume") as resumed:
+            button(page, "Resume").click()
+            bridge.next_command()
+            if by == "me":
+                button(page, "Stop").click()
+            else:
+                pool.submit(server.call, "POST", f"{station}/stop")
+        refusal = page.get_by_text(resumed.value.json()["detail"])
+        bridge.obey(bridge.next_command())
+        expect(page.get_by_role("link", name="Start…")).to_be_visible()
+        expect(button(page, "Stop")).to_be_visible()
+        expect(refusal).to_have_count(int(by == "another"))
+
+
 def test_a_fault_is_named_in_local_time_and_its_cause_goes_only_with_live_readings(browser, server):
     with harness.open_page(browser, server.url, timezone_id="Asia/Kolkata") as page:
         log_in_unseen(page, server)

@@ -1,3 +1,4 @@
+import { useRef } from "preact/hooks";
 import { Link } from "wouter-preact";
 import { stationPath, toStation } from "../../api/stations";
 import { api, ask, Button, ErrorNotice, LinkButton, useAction, useCan } from "../../kit";
@@ -28,14 +29,20 @@ export function StationBar({ station, freshness }: { station: Station; freshness
   const target = toStation(station.id);
   // Stop has a state of its own: it must never wait for another command.
   const stop = useAction(() => ask(api.POST("/api/v1/stations/{station_id}/stop", target)));
-  const hold = useAction((verb: "pause" | "resume") =>
-    ask(api.POST(`/api/v1/stations/{station_id}/${verb}`, target)),
-  );
+  const overtaken = useRef(false);
+  const hold = useAction((verb: "pause" | "resume") => {
+    overtaken.current = false;
+    return ask(api.POST(`/api/v1/stations/{station_id}/${verb}`, target)).catch((error) => {
+      // Whoever pressed Stop meanwhile needs Stop's answer alone.
+      if (!overtaken.current) throw error;
+    });
+  });
   const safety = safetyOf(station, freshness);
   const idle = station.state === "idle";
   const verb = station.state === "running" ? "pause" : "resume";
 
   function onStop() {
+    overtaken.current = true;
     hold.reset();
     stop.run();
   }
