@@ -11,6 +11,7 @@ from tests.browser.harness import assert_accessible, expect_refusal, open_page, 
 from tests.browser.parts import button, field, log_in
 from tests.support.peers import Mosquitto, webhook
 from tests.support.server import Server
+from tests.support.waiting import wait_for
 
 PASSWORD = "correct horse"
 
@@ -29,6 +30,14 @@ def page(browser, server):
         opened.goto("/settings")
         log_in(opened, "ada", PASSWORD)
         yield opened
+
+
+def log_in_live(page, name):
+    """Gives the websocket once it is open: a login that ended sooner would have it refused."""
+    with page.expect_websocket() as opening:
+        log_in(page, name, PASSWORD)
+    opening.value.wait_for_event("framereceived")
+    return opening.value
 
 
 def open_section(page, name):
@@ -69,7 +78,7 @@ def test_a_user_is_added_changes_their_password_and_is_audited(page):
     assert_usable(page)
 
     button(page, "Log out").click()
-    log_in(page, "grace", PASSWORD)
+    log_in_live(page, "grace")
     expect(page.get_by_role("heading", name="Not permitted")).to_be_visible()
     page.get_by_role("link", name="Settings").click()
     field(page, "Current password").fill(PASSWORD)
@@ -82,6 +91,36 @@ def test_a_user_is_added_changes_their_password_and_is_audited(page):
     expect(page.get_by_text("Changed.")).to_be_visible()
     expect(page.get_by_role("link", name="Users")).to_have_count(0)
     assert_usable(page)
+
+
+def test_a_password_change_on_a_slow_link_keeps_the_tab_logged_in(browser, server):
+    server.call("POST", "/users", json={"name": "sol", "role": "viewer", "password": PASSWORD})
+    with open_page(browser, server.url) as page:
+        page.goto("/settings")
+        socket = log_in_live(page, "sol")
+        held = []
+        page.route("**/auth/password", lambda route: held.append(route))
+        field(page, "Current password").fill(PASSWORD)
+        for name in "New password", "New password again":
+            field(page, name).fill("battery staple")
+        button(page, "Change password").click()
+        request = wait_for(lambda: page.evaluate("true") and held, "the request")[0].request
+
+        # Sent from here, so that the browser lacks the new cookie until it is handed over.
+        with socket.expect_event("close"):
+            answer = httpx.post(
+                request.url,
+                content=request.post_data,
+                headers=request.all_headers(),
+                timeout=90,
+                trust_env=False,
+            )
+        # Timers fire in order, so the page's first attempt to reconnect comes before this one.
+        page.evaluate("new Promise(done => setTimeout(done, 500))")
+        held[0].fulfill(status=answer.status_code, headers=dict(answer.headers))
+        expect(page.get_by_text("Changed.")).to_be_visible()
+        expect(page.get_by_text("Reconnecting to the server")).to_be_hidden()
+        expect(button(page, "Log out")).to_be_visible()
 
 
 def test_a_bridge_token_comes_as_lines_for_its_file(page, server):

@@ -12,7 +12,17 @@ export type Role = (typeof ROLES)[number];
 export const identity = new Signal<Schemas["Identity"] | undefined>(undefined);
 export const identityError = new Signal<ApiError | undefined>(undefined);
 
+let renewal: Promise<unknown> | undefined;
+
+/** For a request that replaces the login: until its cookie has come, the server knows nobody. */
+export function renewingLogin<T>(request: Promise<T>) {
+  const patience = new Promise((done) => setTimeout(done, PATIENCE_MS));
+  renewal = Promise.race([Promise.allSettled([request]), patience]);
+  return request;
+}
+
 export async function refreshIdentity() {
+  await renewal;
   const before = identity.value;
   try {
     const answer = await ask(

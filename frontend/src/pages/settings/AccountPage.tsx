@@ -1,5 +1,5 @@
 import { useState } from "preact/hooks";
-import { api, ask, Card, Form, TextField, useLogin } from "../../kit";
+import { api, ask, Card, Form, renewingLogin, TextField, useLogin } from "../../kit";
 import { NewPasswordField } from "./NewPasswordField";
 import { ROLES } from "./roles";
 import { SettingsPage } from "./SettingsPage";
@@ -17,7 +17,7 @@ export function AccountPage() {
   async function change() {
     if (typed.next !== typed.again) throw new Error("The two new passwords differ.");
     const body = { current_password: typed.current, new_password: typed.next };
-    await ask(api.POST("/api/v1/auth/password", { body }));
+    await renewingLogin(ask(api.POST("/api/v1/auth/password", { body })));
     setTyped(BLANK);
   }
   return (
