@@ -46,11 +46,13 @@ def test_watch_change_stop_start_and_download(page, demo, charging):
     expect(readout(page, "Current")).to_have_text(re.compile(r"^1\.(39|40)\d A"))
 
     page.reload()
-    current = charts.await_drawn(
-        page, "Current", lambda seen: seen["lines"]["Setpoint"]["y"][-1] == 1.4, "the setpoint"
-    )
     first_s = demo.call("GET", f"/sessions/{charging}/samples")["time_s"][0]
-    assert current["range"][0] == first_s, "a reload shows the session from its start"
+
+    # Live samples may be drawn before the stored ones have come.
+    def is_whole(seen):
+        return seen["range"][0] == first_s and seen["lines"]["Setpoint"]["y"][-1] == 1.4
+
+    current = charts.await_drawn(page, "Current", is_whole, "the session, from start to setpoint")
     assert any(abs(amps - 1.0) < 0.1 for amps in current["lines"]["Measured"]["y"] if amps)
 
     page.mouse.wheel(0, 5000)

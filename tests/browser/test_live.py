@@ -83,7 +83,7 @@ def test_a_silent_device_goes_stale_and_its_line_breaks(page, server):
 
         bridge.seq += 60
         feed(bridge, 20, voltage_v=7.42)
-        line = measured(page, lambda y: y[-1] == 7.42, "the new samples")
+        line = measured(page, lambda y: (y[0], y[-1]) == (7.4, 7.42), "stored and new samples")
         assert line["y"].count(None) == 1
         gap = line["y"].index(None)
         assert (line["y"][gap - 1], line["y"][gap + 1]) == (7.4, 7.42)
