@@ -1,5 +1,6 @@
 """Reading what the charts have drawn, and using them as a person does."""
 
+from tests.browser.harness import settle
 from tests.support.waiting import wait_for
 
 
@@ -38,6 +39,8 @@ def point_at(page, title, share):
 
 
 def drag_across(page, title, from_share, to_share):
+    # What is still loading would move the chart from under the mouse.
+    settle(page)
     point_at(page, title, from_share)
     page.mouse.down()
     point_at(page, title, to_share)

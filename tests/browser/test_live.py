@@ -395,6 +395,7 @@ def test_cell_colours_stay_apart_for_colour_blind_eyes(page, server):
         feed(bridge, 2, voltage_v=29.6, cell_voltages_v=(3.7,) * 8)
         page.goto("/stations/colours")
         expect(page.locator(".cell-bar")).to_have_count(8)
+        harness.settle(page)
         for theme, eyes in itertools.product(harness.THEMES, colours.EYES):
             harness.set_theme(page, theme)
             seen = colours.as_seen(page.locator(".cell-bar"), eyes)
