@@ -40,7 +40,9 @@ def test_a_battery_is_changed_put_on_a_station_and_deleted_after_it(page, server
 
         button(page, "Put on… a station: Torch").click()
         page.get_by_role("dialog").get_by_role("combobox").select_option("shelf")
-        button(page, "Put it there").click()
+        # The station's page asks for them, and must have its answer before the station goes.
+        with page.expect_response("**/stations/shelf/events*"):
+            button(page, "Put it there").click()
         expect(page.get_by_role("region", name="Battery", exact=True)).to_contain_text("Torch")
         expect(button(page, "Remove this station")).to_have_count(0)
 
