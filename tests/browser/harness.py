@@ -15,6 +15,13 @@ TIMEOUT_MS = 90_000
 WIDTHS = (375, 1280)
 THEMES = ("light", "dark")
 
+# Playwright checks its aim only at the press. If something loads above the control before the
+# release, the click would go elsewhere without a word.
+_KEEP_AIM = """document.addEventListener("pointerdown", ({target, pointerId}) => {
+    const control = target.closest("button, a, summary, [type=checkbox], [type=radio]");
+    control?.setPointerCapture(pointerId);
+}, true)"""
+
 _complaints = {}
 
 
@@ -63,6 +70,7 @@ def open_page(browser, url, width=1280, theme="light", **context_options):
         **{"locale": "en-GB", "timezone_id": "Europe/Berlin", **context_options},
     )
     context.set_default_timeout(TIMEOUT_MS)
+    context.add_init_script(_KEEP_AIM)
     page = context.new_page()
     complaints = _complaints[page] = Complaints()
 

@@ -136,7 +136,6 @@ def test_dropped_logs_are_refused_with_the_reason_or_fitted(page, store):
 
     page.evaluate(DROP, {"notes.txt": "a shopping list", "half.csv": as_csv(half)})
     expect_alert(page, "notes.txt was not imported")
-    # It comes after the first log, and would push Fit from under the pointer.
     expect(page.get_by_label("Or a stored session")).to_be_visible()
     button(logs.filter(has_text="half.csv"), "Slow discharge").click()
     page.get_by_label("Chemistry").select_option("li-ion")
