@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.needs import program
+from tests.support.waiting import wait_for
 
 FRONTEND = Path(__file__).parents[2] / "frontend"
 # Only ends a test that has already failed.
@@ -104,6 +105,14 @@ def expect_refusal(page, *statuses):
 def expect_outage(page):
     """This test takes the server away on purpose."""
     _complaints[page].expected += ["net::ERR_", "WebSocket connection to"]
+
+
+def hold_request(page, pattern):
+    """Holds the next such request back. Gives a function that waits for it and gives its route."""
+    held = []
+    page.route(pattern, lambda route: held.append(route), times=1)
+    # Playwright runs its handlers only during a call to the page.
+    return lambda: wait_for(lambda: page.evaluate("true") and held, f"a request to {pattern}")[0]
 
 
 def settle(page):

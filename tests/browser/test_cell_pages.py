@@ -13,12 +13,17 @@ from chargedeck.battery.cells.profile import parse_profile
 from chargedeck.storage.location import database_url
 from chargedeck.storage.store import open_store
 from tests.browser.charts import await_drawn
-from tests.browser.harness import assert_accessible, expect_refusal, open_page, overflow_px
+from tests.browser.harness import (
+    assert_accessible,
+    expect_refusal,
+    hold_request,
+    open_page,
+    overflow_px,
+)
 from tests.browser.measured import run_program, store_test
 from tests.browser.parts import button, field, log_in
 from tests.exchange.recordings import MARKUP, START
 from tests.support.server import Server
-from tests.support.waiting import wait_for
 
 PASSWORD = "correct horse"
 DROP = """files => {
@@ -147,13 +152,11 @@ def test_dropped_logs_are_refused_with_the_reason_or_fitted(page, store):
     page.evaluate(DROP, {"slow.csv": as_csv(slow)})
     expect(button(page, "Fit")).to_be_enabled()
     # A fit begun now would be outdated, and hidden, when the second log arrives.
-    held = []
-    page.route("**/api/v1/imports", lambda route: held.append(route))
+    upload = hold_request(page, "**/api/v1/imports")
     page.evaluate(DROP, {"pulses.csv": as_csv(pulses)})
     expect(page.get_by_text("Importing pulses.csv")).to_be_visible()
     expect(button(page, "Fit")).to_be_disabled()
-    # Playwright runs its handlers only during a call to the page.
-    wait_for(lambda: page.title() and held, "the upload")[0].continue_()
+    upload().continue_()
     expect(link(page, "pulses.csv")).to_be_visible()
     expect(button(logs.first, "Slow discharge")).to_have_attribute("aria-pressed", "true")
     page.get_by_label("Model").select_option("resistance")

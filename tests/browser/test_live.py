@@ -18,7 +18,6 @@ from tests.browser.parts import button, field, glance, log_in, readout
 from tests.support.relay import Relay
 from tests.support.scripted_bridge import BATTERY, CHARGER, ScriptedBridge, station_info
 from tests.support.server import Server
-from tests.support.waiting import wait_for
 
 PASSWORD = "correct horse"
 
@@ -197,14 +196,13 @@ def test_a_setpoint_is_pending_then_confirmed_or_refused_and_names_who_set_it(pa
         expect(setpoints).to_contain_text("By token:CHARGEDECK_ADMIN_TOKEN")
 
         # Held back on its way, since the server waits only so long for a device.
-        held = []
-        page.route("**/setpoints", lambda route: held.append(route), times=1)
+        await_request = harness.hold_request(page, "**/setpoints")
         field(page, "Current").fill("0.8")
         button(page, "Apply").click()
         expect(setpoints).to_contain_text("Pending")
-        wait_for(lambda: page.evaluate("true") and held, "the request")
+        held = await_request()
         obeyed = pool.submit(lambda: bridge.obey(bridge.next_command()))
-        held[0].continue_()
+        held.continue_()
         expect(setpoints).to_contain_text("Confirmed")
         obeyed.result()
         expect(setpoints).to_contain_text("By ada")

@@ -7,11 +7,16 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.harness import assert_accessible, expect_refusal, open_page, overflow_px
+from tests.browser.harness import (
+    assert_accessible,
+    expect_refusal,
+    hold_request,
+    open_page,
+    overflow_px,
+)
 from tests.browser.parts import button, field, log_in
 from tests.support.peers import Mosquitto, webhook
 from tests.support.server import Server
-from tests.support.waiting import wait_for
 
 PASSWORD = "correct horse"
 
@@ -98,13 +103,13 @@ def test_a_password_change_on_a_slow_link_keeps_the_tab_logged_in(browser, serve
     with open_page(browser, server.url) as page:
         page.goto("/settings")
         socket = log_in_live(page, "sol")
-        held = []
-        page.route("**/auth/password", lambda route: held.append(route))
+        await_request = hold_request(page, "**/auth/password")
         field(page, "Current password").fill(PASSWORD)
         for name in "New password", "New password again":
             field(page, name).fill("battery staple")
         button(page, "Change password").click()
-        request = wait_for(lambda: page.evaluate("true") and held, "the request")[0].request
+        held = await_request()
+        request = held.request
 
         # Sent from here, so that the browser lacks the new cookie until it is handed over.
         with socket.expect_event("close"):
@@ -117,7 +122,7 @@ def test_a_password_change_on_a_slow_link_keeps_the_tab_logged_in(browser, serve
             )
         # Timers fire in order, so the page's first attempt to reconnect comes before this one.
         page.evaluate("new Promise(done => setTimeout(done, 500))")
-        held[0].fulfill(status=answer.status_code, headers=dict(answer.headers))
+        held.fulfill(status=answer.status_code, headers=dict(answer.headers))
         expect(page.get_by_text("Changed.")).to_be_visible()
         expect(page.get_by_text("Reconnecting to the server")).to_be_hidden()
         expect(button(page, "Log out")).to_be_visible()
